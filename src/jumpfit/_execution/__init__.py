@@ -1,0 +1,1 @@
+"""Where a population of filters lives and runs."""

@@ -1,0 +1,1 @@
+"""Unbiased likelihood estimates for many parameter particles at once."""

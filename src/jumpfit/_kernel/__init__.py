@@ -1,0 +1,1 @@
+"""A model to machine code."""

@@ -1,0 +1,103 @@
+"""The checked parts of a model. Their expressions have every derived value written out."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from jumpfit._model.distributions import Distribution
+from jumpfit._model.expressions import ONE, Expr, Name, call, where
+
+
+@dataclass(frozen=True)
+class Reaction:
+    name: str
+    reactants: dict[str, int]
+    products: dict[str, int]
+    rate: Expr
+    mass_action: bool
+    """Whether `rate` multiplies the ways to pick the reactants, or is the whole hazard."""
+
+    @property
+    def change(self) -> dict[str, int]:
+        """The net effect on each species that it changes."""
+        names = self.reactants | self.products
+        net = {name: self.products.get(name, 0) - self.reactants.get(name, 0) for name in names}
+        return {name: step for name, step in net.items() if step}
+
+    @property
+    def hazard(self) -> Expr:
+        """The hazard wherever the reactants are present. Elsewhere it is 0, whatever this says."""
+        if not self.mass_action:
+            return self.rate
+        hazard = self.rate / math.prod(map(math.factorial, self.reactants.values()))
+        for name, order in self.reactants.items():
+            for taken in range(order):
+                hazard = hazard * (Name(name) - taken)
+        return hazard
+
+    @property
+    def gated_hazard(self) -> Expr:
+        """The hazard in any state."""
+        present: Expr = ONE
+        for name, order in self.reactants.items():
+            enough = Name(name) >= order
+            present = enough if present is ONE else call("and", present, enough)
+        return where(present, self.hazard, 0)
+
+
+@dataclass(frozen=True)
+class Counter:
+    """A tally of one reaction's firings. Expressions refer to it as `Name(counter.name)`."""
+
+    kind: Literal["count", "count_since_report", "total"]
+    reaction: str
+    column: str | None = None
+    """For `count_since_report`: the column whose reports reset it."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}({self.reaction})" + (f" for {self.column}" if self.column else "")
+
+
+@dataclass(frozen=True)
+class Noisy:
+    """One column drawn from a distribution, which may be `Exact`."""
+
+    column: str
+    distribution: Distribution
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.column,)
+
+
+@dataclass(frozen=True)
+class Correlated:
+    """Several columns drawn from a multivariate normal."""
+
+    columns: tuple[str, ...]
+    means: tuple[Expr, ...]
+    covariance: tuple[tuple[Expr, ...], ...]
+
+
+@dataclass(frozen=True)
+class Events:
+    """A column that marks every firing of one reaction at its exact time."""
+
+    column: str
+    reaction: str
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.column,)
+
+
+Observation = Noisy | Correlated | Events
+
+
+@dataclass(frozen=True)
+class Intervention:
+    name: str
+    when: Expr
+    assignments: dict[str, Expr]
+    """New counts by species, all computed from the old ones."""

@@ -1,0 +1,1 @@
+"""A fit, and the ways to store and show it."""

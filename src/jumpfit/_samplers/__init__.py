@@ -1,0 +1,1 @@
+"""SMC², PMMH and data augmentation."""
