@@ -1,0 +1,130 @@
+"""Model files: TOML as editors really save it, and as a person would write it."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jumpfit._errors import ModelError, suggest
+from jumpfit._model.limits import MAX_FILE_BYTES
+from jumpfit._model.places import brief
+from jumpfit._model.sections import EXAMPLES, SETTINGS, Sections
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_STRING = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+# Strings and comments come first, so that what they hold is left as it is.
+_PIECES = re.compile(
+    rf"""(?P<kept>\"\"\"(?s:.*?)\"\"\"|'''(?s:.*?)'''|\#.*|{_STRING})
+    |["“”„‟«](?P<double>[^"“”„‟«»\n]*+)["“”»]
+    |['‘’‚](?P<single>[^'‘’‚\n]*+)['‘’]
+    |(?P<word>[\w\u0300-\u036f]++)
+    |(?P<minus>[−–—])
+    |(?P<blank>[\u00a0\u2009\u202f\u200b\ufeff])""",
+    re.VERBOSE,
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except FileNotFoundError:
+        near = [other.name for other in path.parent.glob(f"*{path.suffix}")][:1000]
+        hint = suggest(path.name, sorted(near)) if near else "Check the path."
+        raise ModelError(f"there is no such file. {hint}") from None
+    except (OSError, ValueError) as error:
+        reason = "it is a folder" if path.is_dir() else getattr(error, "strerror", None) or error
+        raise ModelError(f"cannot read it ({reason}). Give the path of a model file.") from None
+    if len(content) > limit:
+        raise ModelError(f"the file is over the limit of {limit // 10**6} MB. Is it a model file?")
+    return content
+
+
+def decode(content: bytes) -> str:
+    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    encodings = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)][:1]
+    if not encodings and b"\0" in content[:200]:
+        little = content[1:200:2].count(0) > content[:200:2].count(0)
+        encodings = ["utf-16-le" if little else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            return re.sub("\r\n?", "\n", content.decode(encoding))
+        except UnicodeDecodeError:
+            continue
+    raise ModelError("the file is not text. Save the model as plain text in UTF-8.")
+
+
+def read_toml(path: Path) -> Sections:
+    text = decode(read_bytes(path, MAX_FILE_BYTES))
+    # tomllib takes quadratic time and memory over the parts of one dotted key.
+    if re.search(r"(?:\.[ \t]*+[\w-]*+[ \t]*+){64}", re.sub(rf"{_STRING}|#.*", "s", text)):
+        raise ModelError("a key is nested too deeply. A model's sections hold plain entries.")
+    try:
+        return tomllib.loads(_PIECES.sub(_mend, text))
+    except RecursionError:
+        raise ModelError("the file is nested too deeply. Sections hold plain entries.") from None
+    except ValueError as error:
+        raise ModelError(_explain(str(error), text)) from None
+
+
+def _mend(piece: re.Match[str]) -> str:
+    """Straighten quotes and minus signs, and quote keys such as β, which TOML wants quoted."""
+    kind = piece.lastgroup
+    if kind in ("double", "single") or (kind == "word" and not piece[0].isascii()):
+        return _quote(piece[str(kind)])
+    return {"minus": "-", "blank": " "}.get(str(kind), piece[0])
+
+
+def _explain(message: str, text: str) -> str:
+    cause, _, position = message.partition(" (at ")
+    lines = text.rstrip().split("\n")
+    found = re.match(r"line (\d+)", position)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    fix = 'Each entry is name = value, with anything but a number in quotes: N = "S + I".'
+    if "overwrite" in cause or "twice" in cause:
+        cause, fix = "this name is given twice", "Remove or rename one."
+    elif text.lstrip().startswith("<"):
+        fix = "If this is SBML, give the file the suffix .xml or .sbml."
+    elif "=" not in text:
+        fix = "Is this the data? The model file comes first."
+    elif "\\" in lines[number - 1]:
+        fix = "In a path, write / in place of \\."
+    line = brief(lines[number - 1].strip())
+    return f"line {number} is not valid TOML ({brief(cause)}). {fix}\n    {line}"
+
+
+def write_toml(sections: Sections) -> str:
+    settings = [
+        f"{key} = {sections[key] if key == 'start' else _value(sections[key])}"
+        for key in SETTINGS
+        if key in sections
+    ]
+    tables = [
+        [f"[{key}]", *(f"{_key(name)} = {_value(entry)}" for name, entry in sections[key].items())]
+        for key in EXAMPLES
+        if key in sections
+    ]
+    return "\n\n".join("\n".join(block) for block in (settings, *tables) if block) + "\n"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quote(name)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }"
+    return _quote(value) if isinstance(value, str) else repr(value)
+
+
+def _quote(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,19 @@
+"""The largest model that is accepted. docs/models.md states the same numbers."""
+
+MAX_FILE_BYTES = 2_000_000
+MAX_SBML_BYTES = 20_000_000
+MAX_ENTRIES = 2_000
+"""In one section: species, reactions, parameters and so on."""
+MAX_CHARACTERS = 50_000
+"""In one entry."""
+MAX_TERMS = 20_000
+"""Names, numbers and operations in one expression, with its derived values written out."""
+MAX_DEPTH = 64
+"""Of such an expression. Trees are walked by recursion, and their derivatives are deeper still."""
+MAX_ORDER = 20
+"""Molecules that a mass-action reaction takes, and species that any reaction takes."""
+MAX_STOICHIOMETRY = 1_000_000
+MAX_CORRELATED = 32
+"""Columns in one multivariate normal."""
+MAX_COUNT = 2**53
+"""Counts are held as doubles, which skip whole numbers from here on."""

@@ -1,0 +1,150 @@
+"""The model: a reaction network, its priors and how it is observed."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Literal
+
+import numpy as np
+
+from jumpfit._errors import ModelError
+from jumpfit._model.description import describe
+from jumpfit._model.distributions import Distribution
+from jumpfit._model.entries import read_parts
+from jumpfit._model.expressions import Expr
+from jumpfit._model.files import read_toml, write_toml
+from jumpfit._model.parts import Counter, Intervention, Observation, Reaction
+from jumpfit._model.places import at
+from jumpfit._model.priors import Prior
+from jumpfit._model.sections import Sections, tidy
+
+SBML_SUFFIXES = (".xml", ".sbml")
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Model:
+    """A checked, immutable model. The keywords are the keys and sections of a model file.
+
+    >>> model = Model(
+    ...     species={"S": 118, "I": 1},
+    ...     parameters={"beta": "Gamma(10, rate=1e4)", "gamma": 0.1},
+    ...     reactions={"infection": "S + I -> 2 I @ beta", "removal": "I -> 0 @ gamma"},
+    ...     observations={"remaining": "S + I"},
+    ... )
+
+    The other keywords are `name`, `time`, `start`, `series`, `covariates`, `interventions`,
+    `derived`, `sbml` and `sbml_scale`. Models are equal when they say the same in the same order.
+    """
+
+    name: str | None
+    time: str | None
+    series: str | None
+    start: float | np.datetime64 | None
+    species: Mapping[str, Distribution]
+    """The distribution of each count at `start`."""
+    initial_order: tuple[str, ...]
+    """The species, each after those that its initial count uses."""
+    parameters: tuple[str, ...]
+    fixed: Mapping[str, float]
+    priors: Mapping[str, Prior]
+    reactions: tuple[Reaction, ...]
+    observations: tuple[Observation, ...]
+    columns: tuple[str, ...]
+    counters: tuple[Counter, ...]
+    """Those that observations or derived values use."""
+    covariates: Mapping[str, Literal["step", "linear"]]
+    interventions: tuple[Intervention, ...]
+    derived: Mapping[str, Expr]
+    derived_parameters: tuple[str, ...]
+    """The derived values that depend on nothing but parameters."""
+
+    def __init__(self, /, **sections: Any) -> None:
+        source, scale = sections.pop("sbml", None), sections.pop("sbml_scale", None)
+        tidied = tidy(sections)
+        if source is not None:
+            from jumpfit._model.sbml.reading import read_sbml
+
+            tidied = tidy(read_sbml(_as_path(source, "sbml"), tidied, scale))
+        elif scale is not None:
+            raise ModelError('sbml_scale applies to an SBML file. Add sbml = "file.xml".')
+        self.__setstate__(tidied)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Model:
+        """Read a TOML model file, or an SBML file with the suffix .xml or .sbml."""
+        path = _as_path(path, "a model file")
+        if path.suffix.lower() in SBML_SUFFIXES:
+            return cls(sbml=path)
+        with at(path):
+            sections = read_toml(path)
+            if isinstance(sections.get("sbml"), str):
+                sections["sbml"] = path.parent / sections["sbml"]
+            return cls(**sections)
+
+    def to_dict(self) -> Sections:
+        """The sections as data that JSON can hold, from which `Model(**sections)` is this model."""
+        return copy.deepcopy(self.__getstate__())
+
+    def to_toml(self) -> str:
+        """The text of a model file that needs no other file."""
+        return write_toml(self.__getstate__())
+
+    def describe(self) -> str:
+        """The model as understood, with every hazard written out."""
+        return describe(self)
+
+    def __getstate__(self) -> Sections:
+        sections: Sections = vars(self)["_sections"]
+        return sections
+
+    def __setstate__(self, sections: Sections) -> None:
+        for name, part in read_parts(sections).items():
+            vars(self)[name] = MappingProxyType(part) if isinstance(part, dict) else part
+        vars(self)["_sections"] = sections
+
+    def _content(self) -> list[Any]:
+        parts = (getattr(self, field.name) for field in fields(self) if field.name != "start")
+        ordered = [list(part.items()) if isinstance(part, Mapping) else part for part in parts]
+        return [self.__getstate__().get("start"), *ordered]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        return self is other or self._content() == other._content()
+
+    def __hash__(self) -> int:
+        rates = tuple(reaction.rate for reaction in self.reactions)
+        return hash((tuple(self.species.items()), self.parameters, rates, self.columns))
+
+    def __repr__(self) -> str:
+        lines = ["Model("]
+        for key, value in self.__getstate__().items():
+            line = f"    {key}={value!r},"
+            if len(line) > 88 and isinstance(value, dict):
+                entries = [f"        {name!r}: {entry!r}," for name, entry in value.items()]
+                line = "\n".join([f"    {key}={{", *entries, "    },"])
+            lines.append(line)
+        return "\n".join([*lines, ")"])
+
+
+def as_model(model: Model | str | os.PathLike[str]) -> Model:
+    """The model itself, or the one in a file."""
+    if isinstance(model, Model):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise ModelError(
+            f"the model must be a Model or a file's path, not a {type(model).__name__}. "
+            "To make one from a dict, write Model(**sections)."
+        )
+    return Model.load(model)
+
+
+def _as_path(path: object, what: str) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path) or "\n" in str(path):
+        raise ModelError(f"{what} must be given as a path. Save it in a file, and name that.")
+    return Path(os.path.expanduser(os.fsdecode(path)))
