@@ -1,0 +1,172 @@
+"""Text files and workbooks, split into rows of cells."""
+
+import csv
+import io
+import os
+import re
+import zipfile
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from jumpfit._data.layout import SEARCHED_ROWS, Row, arrange, find_header
+from jumpfit._data.sheet import MAX_BYTES, Sheet, check_size
+from jumpfit._errors import DataError, suggest
+from jumpfit._text import decode, listed
+
+# In order of preference, where several would do.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "blanks"}
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_MAX_LINE = 1_000_000
+
+
+def read_file(path: str | os.PathLike[str], wanted: Collection[str]) -> Sheet:
+    """The table in a file, whose kind is told by its contents and not by its name."""
+    source = os.fspath(path)
+    raw = _read_bytes(source)
+    if raw.startswith(_WORKBOOK_MARKS):
+        return _read_workbook(source, raw, wanted)
+    try:
+        text, encoding = decode(raw, wanted)
+    except UnicodeError:
+        raise DataError(
+            f"{source} is neither text nor a workbook, or is damaged. Save it as CSV or xlsx."
+        ) from None
+    return _read_text(source, text, encoding, wanted)
+
+
+def _read_bytes(source: str) -> bytes:
+    if "\n" in source:
+        raise DataError("A table given as a string must be a file's path, not its contents.")
+    try:
+        with open(os.path.expanduser(source), "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        path = Path(source)
+        nearby = [other.name for other in islice(path.parent.glob("*.*"), 1000)]
+        hint = suggest(path.name, nearby) if nearby else "Check the path."
+        raise DataError(f"{source}: there is no such file. {hint}") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise DataError(f"{source} cannot be read ({reason}). Give a readable file.") from None
+    _check_bytes(source, len(raw), MAX_BYTES)
+    return raw
+
+
+def _check_bytes(source: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise DataError(
+            f"{source} is too large: the limit is {limit // 10**6} MB. "
+            "Keep only the rows and columns that the model uses."
+        )
+
+
+def _read_text(source: str, text: str, encoding: str, wanted: Collection[str]) -> Sheet:
+    check_size(source, text.count("\n") - SEARCHED_ROWS, 1)
+    lines = text.split("\n")
+    if max(map(len, lines)) > _MAX_LINE:
+        raise DataError(
+            f"{source} has a line of more than {_MAX_LINE:,} characters. Save the table as CSV, "
+            "with one line for each time."
+        )
+    headers = {mark: find_header(_first_rows(lines, mark), wanted) for mark in _SEPARATORS}
+    found = {mark: header for mark, header in headers.items() if header}
+    if not found:
+        raise DataError(f"{source} is empty. It needs a header and a row for each time.")
+    separator = max(found, key=lambda mark: found[mark].score)
+    header = found[separator].row
+    check_size(source, len(lines) - header.number - 1, len(header.cells))
+    rows = list(_split(source, lines, header.number, separator))
+    sheet = arrange(source, header, rows, "line", separator)
+    note = f"Read {source} as {encoding} text separated by {_SEPARATORS[separator]}."
+    return replace(sheet, notes=(note, *sheet.notes))
+
+
+def _first_rows(lines: list[str], separator: str) -> list[Row]:
+    """The rows that may be the header. A stray quote in a title must not swallow the next."""
+    rows, consumed = [], 0
+    for index, line in enumerate(lines[:SEARCHED_ROWS]):
+        try:
+            cells, length = _record(lines[index : index + 5], separator)
+        except csv.Error:
+            cells, length = [line], 1
+        rows.append(Row(index + length, cells))
+        consumed += len(line)
+        if consumed > _MAX_LINE:
+            break
+    return rows
+
+
+def _record(lines: list[str], separator: str) -> tuple[list[str], int]:
+    """The first record's cells, and the number of lines that it spans."""
+    if separator == " ":
+        return [quoted or bare for quoted, bare in _WORD.findall(lines[0])], 1
+    if '"' not in lines[0]:
+        return lines[0].split(separator), 1
+    # The csv module allows no blanks after a closing quote.
+    padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
+    tidy = (padding.sub('"', line) + "\n" for line in lines)
+    reader = csv.reader(tidy, delimiter=separator, skipinitialspace=True, strict=True)
+    return next(reader), reader.line_num
+
+
+def _split(source: str, lines: list[str], index: int, separator: str) -> Iterator[Row]:
+    while index < len(lines):
+        line = lines[index]
+        try:
+            cells, length = _record(lines[index : index + (100 if '"' in line else 1)], separator)
+        except csv.Error:
+            if not line.lstrip().startswith("#"):
+                raise DataError(
+                    f"{source}, line {index + 1}: a quoted cell does not end where it should. "
+                    'Close the quote, and write a quote inside a cell as "".'
+                ) from None
+            cells, length = [line], 1
+        yield Row(index + 1, cells, starts_quoted=line.startswith('"'))
+        index += length
+
+
+def _read_workbook(source: str, raw: bytes, wanted: Collection[str]) -> Sheet:
+    pages = _pages(source, raw)
+    headers = {name: find_header(rows[:SEARCHED_ROWS], wanted) for name, rows in pages.items()}
+    found = {name: header for name, header in headers.items() if header}
+    if not found:
+        raise DataError(f"{source} is empty. It needs a header and a row for each time.")
+    name = max(found, key=lambda name: found[name].score)
+    best = found[name]
+    rivals = [f"'{other}'" for other in found if found[other].score == best.score]
+    if best.score.is_relevant and len(rivals) > 1:
+        raise DataError(
+            f"{source}: the sheets {listed(rivals)} all have the model's columns. Keep one, or "
+            "pass pandas.read_excel(path, sheet_name=...)."
+        )
+    sheet = arrange(source, best.row, pages[name][best.row.number :], "row", None)
+    return replace(sheet, notes=(f"Read sheet '{name}' of {source}.", *sheet.notes))
+
+
+def _pages(source: str, raw: bytes) -> dict[str, list[Row]]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        if raw.startswith(b"PK"):
+            size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+            _check_bytes(f"{source}, unpacked,", size, 5 * MAX_BYTES)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        pages: dict[str, Sequence[Sequence[object]]] = {}
+        for name in book.sheet_names:
+            page = book.get_sheet_by_name(name)
+            check_size(source, page.total_height, page.total_width + 1)
+            pages[name] = page.to_python(skip_empty_area=False)
+    except (DataError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is not an Exception
+        raise DataError(
+            f"{source} is not a readable workbook ({error}). It may be damaged, zipped or locked "
+            "with a password. Save it again as xlsx or CSV."
+        ) from None
+    return {
+        name: [Row(number, cells) for number, cells in enumerate(rows, 1)]
+        for name, rows in pages.items()
+    }

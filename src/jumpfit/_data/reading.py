@@ -1,0 +1,123 @@
+"""A user's table, read as a model's data."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from jumpfit._data.checks import check_values, doubts, rules
+from jumpfit._data.clock import Clock
+from jumpfit._data.covariates import CovariateTable, covariates_in
+from jumpfit._data.data import Covariate, Data, Series
+from jumpfit._data.dates import is_dated, spell
+from jumpfit._data.records import Records, Request, Rows, Spelling, read_records
+from jumpfit._data.tables import Table
+from jumpfit._errors import DataError
+from jumpfit._model.model import Model
+from jumpfit._model.parts import Events
+
+__all__ = ["Table", "read_data"]
+
+
+def read_data(
+    model: Model,
+    data: Table | Data,
+    *,
+    covariates: Table | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+) -> Data:
+    """Read and check a table. `day_first` and `decimal` settle one that is ambiguous."""
+    if isinstance(data, Data):
+        return data
+    spelling = Spelling(day_first, decimal, start_date(model))
+    records = read_observations(model, data, spelling)
+    clocks = {name: clock_for(model, rows) for name, rows in records.series.items()}
+    spelling = Spelling(day_first, decimal, next(iter(clocks.values())).origin)
+    table = CovariateTable.read(model, covariates, spelling, records.time_column)
+    inline = inline_covariates(model, records, table)
+    series = []
+    for name, rows in records.series.items():
+        found = covariates_in(rows, inline, clocks[name]) | table.of(name, clocks[name])
+        table.check_complete(model, name, found)
+        series.append(to_series(model, name, rows, clocks[name], found))
+    return to_data(model, records, table, series)
+
+
+def start_date(model: Model) -> np.datetime64 | None:
+    return model.start if isinstance(model.start, np.datetime64) else None
+
+
+def read_observations(
+    model: Model, table: Table, spelling: Spelling, time: str | None = None
+) -> Records:
+    """The observed columns, checked, and any covariates beside them."""
+    if not model.columns:
+        raise DataError(
+            "The model has no [observations], so it cannot be compared with data. Say how each "
+            'column arises, as in cases = "Poisson(I)".'
+        )
+    column_rules = rules(model)
+    counts = [name for name, tests in column_rules.items() if any(r.is_whole for r in tests)]
+    covariates = [name for name in model.covariates if name not in model.columns]
+    request = Request("data", model.columns, covariates, counts, model.time, model.series, time)
+    records = read_records(table, request, spelling)
+    for rows in records.series.values():
+        check_values(rows, column_rules)
+    return records
+
+
+def inline_covariates(model: Model, records: Records, table: CovariateTable) -> tuple[str, ...]:
+    """The covariates to take from the data. A table of their own comes first."""
+    return tuple(n for n in model.covariates if n in records.names and n not in table.names)
+
+
+def clock_for(model: Model, rows: Rows) -> Clock:
+    clock = Clock.starting(rows.times[0] if model.start is None else model.start)
+    # Beside a dated start, numbers might be days, weeks or years.
+    if clock.origin is not None and not is_dated(rows.times):
+        raise DataError(
+            f"{rows.places[0]}: the time {spell(rows.times[0])} is a number, but the start is a "
+            f"date, {spell(clock.origin)}. Use dates for both or numbers for both. If this column "
+            "is not the time, name the right one with `time` in the model."
+        )
+    return clock
+
+
+def to_series(
+    model: Model, name: str | None, rows: Rows, clock: Clock, covariates: dict[str, Covariate]
+) -> Series:
+    times = clock.to_t(rows.times, rows.places[0])
+    values = np.column_stack([rows.columns[column] for column in model.columns])
+    # A row before the start may still give a covariate its history.
+    early = int(np.searchsorted(times, clock.start))
+    observed = np.flatnonzero(~np.isnan(values[:early]).all(axis=1))
+    if observed.size or early == len(times):
+        row = observed[0] if observed.size else 0
+        raise DataError(
+            f"{rows.places[row]}: the time {spell(rows.times[row])} is before the model's start, "
+            f"{clock.spell(clock.start)}. Remove the row, or make `start` earlier."
+        )
+    for observation in model.observations:
+        if isinstance(observation, Events):
+            column = values[:, model.columns.index(observation.column)]
+            column[np.isnan(column)] = 0
+    ordered = {key: covariates[key] for key in model.covariates if key in covariates}
+    places = rows.places[early:]
+    return Series(name, clock.start, times[early:], values[early:], places, ordered, clock.origin)
+
+
+def to_data(
+    model: Model,
+    records: Records,
+    table: CovariateTable,
+    series: Sequence[Series],
+    warnings: Iterable[str] = (),
+) -> Data:
+    notes = [*records.notes, *table.notes]
+    notes += [
+        f"The covariate '{name}' is taken from the covariates table, not from the data."
+        for name in table.names
+        if name in records.names
+    ]
+    warnings = (*records.warnings, *table.warnings, *warnings, *doubts(model, tuple(series)))
+    return Data(records.time_column, model.columns, tuple(series), tuple(notes), warnings)

@@ -1,0 +1,158 @@
+"""A table's cells under their headers, before any of them has been given a meaning."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from jumpfit._errors import DataError
+
+MAX_BYTES = 100_000_000
+MAX_ROWS = 1_000_000
+MAX_CELLS = 20_000_000
+
+Cell = str | float | dt.datetime | None
+
+_MISSING = frozenset(
+    {
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "<na>",
+        "nan",
+        "nat",
+        "null",
+        "none",
+        ".",
+        "-",
+        "--",
+        "–",
+        "—",
+        "−",
+    }
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad"))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    source: str
+    names: Sequence[str]
+    """A header for each column; empty where it has none."""
+    columns: Sequence[Sequence[object]]
+    row_numbers: Sequence[int]
+    row_word: str = "row"
+    separator: str | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, {self.row_word} {self.row_numbers[row]}"
+
+    def column(self, index: int, rows: Sequence[int] | None = None) -> "Column":
+        rows = range(len(self.row_numbers)) if rows is None else rows
+        raw = self.columns[index]
+        return Column(self, self.names[index], rows, [to_cell(raw[row]) for row in rows])
+
+    def find(self, name: str, taken: Collection[str] = ()) -> int | None:
+        """The column of this name or, failing that, of one like it that is not `taken`."""
+        found = [i for i, header in enumerate(self.names) if header == name] or [
+            i
+            for i, header in enumerate(self.names)
+            if header and header not in taken and name_key(header) == name_key(name)
+        ]
+        if len(found) > 1:
+            raise DataError(
+                f"{self.source}: columns {found[0] + 1} and {found[1] + 1} are both called "
+                f"'{name}'. Rename or remove one of them."
+            )
+        return found[0] if found else None
+
+
+@dataclass(frozen=True)
+class Column:
+    """Some rows of one column."""
+
+    sheet: Sheet
+    name: str
+    rows: Sequence[int]
+    cells: list[Cell]
+
+    def place(self, position: int) -> str:
+        place = self.sheet.place(self.rows[position])
+        return f"{place}, column '{self.name}'" if self.name else place
+
+    def error(self, position: int, problem: str) -> DataError:
+        """An error about one cell. `problem` follows its value: "is not a number. ..."."""
+        return DataError(f"{self.place(position)}: {shown(self.cells[position])} {problem}")
+
+
+def to_cell(value: Any) -> Cell:
+    """Any library's scalar as text, a number, a date or nothing."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        return clean(value) or None
+    if isinstance(value, np.datetime64):
+        moment = value.astype("datetime64[us]").item()
+        return moment if isinstance(moment, dt.datetime | None) else str(value)
+    if isinstance(value, dt.date):
+        if value != value:  # pandas's NaT passes for a date
+            return None
+        return value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time())
+    if isinstance(value, Number | np.bool_) and not isinstance(
+        value, np.timedelta64 | complex | np.complexfloating
+    ):
+        try:
+            number = float(value)  # type: ignore[arg-type]
+        except (OverflowError, ValueError):
+            return float("inf")
+        return number if number == number else None
+    return None if value is None or value is np.ma.masked or str(value) == "<NA>" else str(value)
+
+
+def clean(text: str) -> str:
+    """Text without stray spaces, or the apostrophe that keeps a spreadsheet from running it."""
+    text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
+
+
+def is_missing(cell: Cell) -> bool:
+    return cell is None or (isinstance(cell, str) and cell.lower() in _MISSING)
+
+
+def as_text(cell: Cell) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return "" if cell is None else str(cell).removesuffix(" 00:00:00")
+
+
+def shown(cell: Cell) -> str:
+    """A cell for a message: short, and with no control characters."""
+    text = as_text(cell)
+    return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+def header_name(value: object) -> str:
+    """A header, or nothing if it is what pandas or R invents for a column without one."""
+    name = as_text(to_cell(value))
+    return "" if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", name) else name
+
+
+def name_key(name: str) -> str:
+    """What headers share if they differ only in case, spacing or quotes."""
+    return re.sub(r"[\s_.-]+", "_", unicodedata.normalize("NFKC", name).casefold().strip("'\"“” "))
+
+
+def check_size(source: str, rows: int, columns: int) -> None:
+    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+        raise DataError(
+            f"{source} is too large: the limits are {MAX_ROWS:,} rows and {MAX_CELLS:,} cells. "
+            "Keep only the rows and columns that the model uses."
+        )

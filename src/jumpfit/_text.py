@@ -1,0 +1,72 @@
+"""Text as editors and spreadsheets save it, and as messages show it."""
+
+import codecs
+from collections.abc import Iterable, Sequence
+
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "UTF-32"),
+    (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"),
+    (codecs.BOM_UTF16_BE, "UTF-16"),
+    (codecs.BOM_UTF8, "UTF-8"),
+)
+
+
+def decode(raw: bytes, expected: Iterable[str] = ()) -> tuple[str, str]:
+    """A file's text, with plain line ends, and the name of its encoding.
+
+    A legacy code page is not marked in the file. It is taken to be Windows-1252 unless another
+    one spells the `expected` words. Raises `UnicodeError` if the bytes are not text.
+    """
+    encoding = _marked_encoding(raw)
+    try:
+        text = raw.decode(encoding or "UTF-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+        encoding = _code_page(raw, [word.casefold() for word in expected if not word.isascii()])
+        text = raw.decode(encoding, errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in text:
+        raise UnicodeError("it holds binary data")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, encoding or "UTF-8"
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 still shows: every other byte of a digit or a line end is zero.
+    even, odd = raw[:1000:2], raw[1:1000:2]
+    for high, low, encoding in ((odd, even, "UTF-16-LE"), (even, odd, "UTF-16-BE")):
+        if high.count(0) > len(high) / 2 > 5 * low.count(0):
+            return encoding
+    return None
+
+
+def _code_page(raw: bytes, words: list[str]) -> str:
+    def spells_words(encoding: str) -> bool:
+        text = raw[:100_000].decode(encoding, errors="replace").casefold()
+        return all(word in text for word in words)
+
+    if spells_words("Windows-1252"):
+        return "Windows-1252"
+    from charset_normalizer import from_bytes
+
+    likely = [match.encoding for match in from_bytes(raw[:100_000])]
+    # A table has too few letters for detection to be sure of listing the right one.
+    common = ["cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "mac_roman", "cp850"]
+    return next(filter(spells_words, likely + common), "Windows-1252")
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun: "1 row", "1,200 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 or noun.endswith('s') else 's'}"
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
