@@ -23,13 +23,13 @@ def decode(raw: bytes, expected: Iterable[str] = ()) -> tuple[str, str]:
     try:
         text = raw.decode(encoding or "UTF-8")
     except UnicodeDecodeError:
-        if encoding:
+        if encoding not in (None, "UTF-8"):
             raise
-        encoding = _code_page(raw, [word.casefold() for word in expected if not word.isascii()])
-        text = raw.decode(encoding, errors="replace")
+        text, encoding = _decode_legacy(raw, expected)
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
-        raise UnicodeError("it holds binary data")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise UnicodeError(f"line {line} has a zero byte")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, encoding or "UTF-8"
 
@@ -44,6 +44,17 @@ def _marked_encoding(raw: bytes) -> str | None:
         if high.count(0) > len(high) / 2 > 5 * low.count(0):
             return encoding
     return None
+
+
+def _decode_legacy(raw: bytes, expected: Iterable[str]) -> tuple[str, str]:
+    text = raw.decode("UTF-8", errors="surrogateescape")
+    stray_count = len(raw) - len(text.encode("UTF-8", errors="ignore"))
+    if len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * stray_count:
+        # Mostly UTF-8, with something typed or pasted in from an older program.
+        strays = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        return text.translate(strays), "UTF-8 mixed with Windows-1252"
+    encoding = _code_page(raw, [word.casefold() for word in expected if not word.isascii()])
+    return raw.decode(encoding, errors="replace"), encoding
 
 
 def _code_page(raw: bytes, words: list[str]) -> str:

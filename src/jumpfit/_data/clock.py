@@ -24,6 +24,11 @@ class Clock:
             return cls(0.0, time.astype("datetime64[us]"))
         return cls(float(time))
 
+    @property
+    def beginning(self) -> float | np.datetime64:
+        """The start as a table would have it."""
+        return self.start if self.origin is None else self.origin
+
     def to_t(self, times: Times, place: str) -> Floats:
         """Numbers are `t` already: with dates, days since the origin."""
         if not is_dated(times):

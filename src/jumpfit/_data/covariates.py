@@ -1,12 +1,13 @@
 """Covariates: finding their values, and following them between rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jumpfit._arrays import Floats, Mask
 from jumpfit._data.clock import Clock
 from jumpfit._data.data import Covariate
+from jumpfit._data.dates import is_dated
 from jumpfit._data.records import Records, Request, Rows, Spelling, read_records
 from jumpfit._data.tables import Table
 from jumpfit._errors import DataError, suggest
@@ -33,7 +34,11 @@ class CovariateTable:
             )
         names = list(model.covariates)
         request = Request("covariates", (), names, (), model.time, model.series, time, strict=False)
-        return cls(read_records(table, request, spelling))
+        records = read_records(table, request, spelling)
+        if spelling.near is not None and not is_dated(next(iter(records.series.values())).times):
+            note = "The times are numbers, and are read as days since the start."
+            records = replace(records, notes=(*records.notes, note))
+        return cls(records)
 
     @property
     def names(self) -> tuple[str, ...]:

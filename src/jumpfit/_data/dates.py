@@ -150,7 +150,7 @@ def read_dates(
     local = np.array(moments, dtype="datetime64[us]")
     if short := [position for position, date in enumerate(dates) if not date.has_century]:
         notes.append(f"{shown(column.cells[short[0]])} is read as {spell(local[short[0]])}.")
-    return local - _offsets(column, dates, notes)
+    return np.asarray(local - _offsets(column, dates, notes))
 
 
 def _settle_order(column: Column, dates: list[Written], near_year: int) -> bool:
@@ -216,7 +216,9 @@ def numbers_as_dates(
         if None not in moments:
             notes.append(f"The numbers in '{name}' are read as year, month and day.")
             return np.array(moments, dtype="datetime64[us]")
-    if np.all((numbers >= 10_000) & (numbers < 80_000)):  # 1927 to 2119
+    # Below 1970 in Excel's count lie today's dates in R's and Stata's, so only `near` can tell.
+    earliest = 25_569 if near is None else 10_000
+    if np.all((numbers >= earliest) & (numbers < 80_000)):
         # A fraction of a day is saved with too few digits for anything finer than seconds.
         dates = _EXCEL_EPOCH + np.rint(numbers * 86_400).astype("timedelta64[s]")
         if near is None or np.abs(days_since(near, dates)).min() < numbers.min() / 2:

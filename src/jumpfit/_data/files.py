@@ -1,19 +1,18 @@
-"""Text files and workbooks, split into rows of cells."""
+"""Opening a file, and splitting a text file into rows of cells."""
 
 import csv
-import io
 import os
 import re
-import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 from jumpfit._data.layout import SEARCHED_ROWS, Row, arrange, find_header
-from jumpfit._data.sheet import MAX_BYTES, Sheet, check_size
+from jumpfit._data.sheet import MAX_BYTES, Sheet, check_bytes, check_size
+from jumpfit._data.workbooks import read_workbook
 from jumpfit._errors import DataError, suggest
-from jumpfit._text import decode, listed
+from jumpfit._text import decode
 
 # In order of preference, where several would do.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "blanks"}
@@ -27,12 +26,13 @@ def read_file(path: str | os.PathLike[str], wanted: Collection[str]) -> Sheet:
     source = os.fspath(path)
     raw = _read_bytes(source)
     if raw.startswith(_WORKBOOK_MARKS):
-        return _read_workbook(source, raw, wanted)
+        return read_workbook(source, raw, wanted)
     try:
         text, encoding = decode(raw, wanted)
-    except UnicodeError:
+    except UnicodeError as error:
         raise DataError(
-            f"{source} is neither text nor a workbook, or is damaged. Save it as CSV or xlsx."
+            f"{source} is damaged, or is neither text nor a workbook ({error}). Save it as CSV "
+            "or xlsx."
         ) from None
     return _read_text(source, text, encoding, wanted)
 
@@ -51,16 +51,8 @@ def _read_bytes(source: str) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise DataError(f"{source} cannot be read ({reason}). Give a readable file.") from None
-    _check_bytes(source, len(raw), MAX_BYTES)
+    check_bytes(source, len(raw), MAX_BYTES)
     return raw
-
-
-def _check_bytes(source: str, size: int, limit: int) -> None:
-    if size > limit:
-        raise DataError(
-            f"{source} is too large: the limit is {limit // 10**6} MB. "
-            "Keep only the rows and columns that the model uses."
-        )
 
 
 def _read_text(source: str, text: str, encoding: str, wanted: Collection[str]) -> Sheet:
@@ -126,47 +118,3 @@ def _split(source: str, lines: list[str], index: int, separator: str) -> Iterato
             cells, length = [line], 1
         yield Row(index + 1, cells, starts_quoted=line.startswith('"'))
         index += length
-
-
-def _read_workbook(source: str, raw: bytes, wanted: Collection[str]) -> Sheet:
-    pages = _pages(source, raw)
-    headers = {name: find_header(rows[:SEARCHED_ROWS], wanted) for name, rows in pages.items()}
-    found = {name: header for name, header in headers.items() if header}
-    if not found:
-        raise DataError(f"{source} is empty. It needs a header and a row for each time.")
-    name = max(found, key=lambda name: found[name].score)
-    best = found[name]
-    rivals = [f"'{other}'" for other in found if found[other].score == best.score]
-    if best.score.is_relevant and len(rivals) > 1:
-        raise DataError(
-            f"{source}: the sheets {listed(rivals)} all have the model's columns. Keep one, or "
-            "pass pandas.read_excel(path, sheet_name=...)."
-        )
-    sheet = arrange(source, best.row, pages[name][best.row.number :], "row", None)
-    return replace(sheet, notes=(f"Read sheet '{name}' of {source}.", *sheet.notes))
-
-
-def _pages(source: str, raw: bytes) -> dict[str, list[Row]]:
-    from python_calamine import CalamineWorkbook
-
-    try:
-        if raw.startswith(b"PK"):
-            size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-            _check_bytes(f"{source}, unpacked,", size, 5 * MAX_BYTES)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        pages: dict[str, Sequence[Sequence[object]]] = {}
-        for name in book.sheet_names:
-            page = book.get_sheet_by_name(name)
-            check_size(source, page.total_height, page.total_width + 1)
-            pages[name] = page.to_python(skip_empty_area=False)
-    except (DataError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in the Rust reader is not an Exception
-        raise DataError(
-            f"{source} is not a readable workbook ({error}). It may be damaged, zipped or locked "
-            "with a password. Save it again as xlsx or CSV."
-        ) from None
-    return {
-        name: [Row(number, cells) for number, cells in enumerate(rows, 1)]
-        for name, rows in pages.items()
-    }

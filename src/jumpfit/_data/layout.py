@@ -110,7 +110,7 @@ def arrange(source: str, header: Row, below: list[Row], word: str, separator: st
 def _without_remarks(rows: list[Row], width: int) -> tuple[list[Row], list[int]]:
     """The rows of the table proper, and the numbers of the others."""
     # In a column of labels, "#1" is one more label.
-    starts_with_values = any(_is_value(row.cells[0]) for row in rows)
+    starts_with_values = any(_is_value(row.cells[0]) for row in rows if not row.is_comment)
     kept, remarks = [], []
     for row in rows:
         if row.is_comment and (starts_with_values or len(row.cells) != width or row.width == 1):
@@ -123,9 +123,8 @@ def _without_remarks(rows: list[Row], width: int) -> tuple[list[Row], list[int]]
 
 
 def _is_prose(cell: object) -> bool:
-    return isinstance(cell, str) and len(re.findall(r"[^\W\d]", cell)) > 3 * len(
-        re.findall(r"\d", cell)
-    )
+    """Whether a cell is words or a ruled line, and not a time that has no values beside it."""
+    return isinstance(cell, str) and 5 * sum(map(str.isdigit, cell)) < len(cell)
 
 
 def _has_row_names(rows: list[Row], width: int, separator: str | None) -> bool:

@@ -42,12 +42,13 @@ def merge(
     decimal: str | None = None,
 ) -> Merged:
     """Join later rows, new series or the whole grown table to `old`, whose other rows are kept."""
-    spelling = Spelling(day_first, decimal, old.series[0].origin)
+    spelling = Spelling(day_first, decimal, old.series[0].clock.beginning)
     records = read_observations(model, new, spelling, old.time_column)
     table = CovariateTable.read(model, covariates, spelling, records.time_column)
     inline = inline_covariates(model, records, table)
     known = {series.name: series for series in old.series}
-    merged, revisions = [], []
+    merged: list[Series] = []
+    revisions: list[str] = []
     for name, before in known.items():
         after = _extend(model, before, records.series.get(name), inline, table)
         merged.append(after)

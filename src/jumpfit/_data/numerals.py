@@ -12,7 +12,7 @@ from jumpfit._errors import JumpfitError
 
 DECIMAL_OPTION = "decimal='.' or decimal=',' (--decimal on the command line)"
 _WORDS = {".": "point", ",": "comma"}
-_TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_TYPOGRAPHY = str.maketrans("−–－．，\xa0\u202f\u2009’", "---.,   '")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -77,8 +77,10 @@ def decimal_mark(
                 f"could be {to_number(text, '.'):g} or {to_number(text, ','):g}. Say which is the "
                 f"decimal mark with {DECIMAL_OPTION}.",
             )
-        if "," in text or not proof:
-            notes.append(f"Numbers such as {text} are read as {to_number(text, '.'):g}.")
+        if "," in text:
+            notes.append(f"In column '{column.name}', commas mark thousands.")
+        elif not proof and column.sheet.separator == "\t":
+            notes.append(f"In column '{column.name}', points are taken for decimal marks.")
     return "."
 
 
@@ -113,12 +115,14 @@ def read_numbers(column: Column, decimal: str) -> Floats:
 
 
 def _complaint(cell: object, value: object, decimal: str) -> str:
-    if isinstance(value, float):
+    if isinstance(value, float) or str(cell).lower().lstrip("+-") in ("inf", "infinity"):
         return "is not a finite number. Correct it, or leave the cell empty if it is missing."
     if not isinstance(cell, str):
         return "is a date, not a number. If a spreadsheet converted it, enter the number again."
     if is_number(cell):
         return f"is not a number with a decimal {_WORDS[decimal]}. Correct it, or `decimal`."
+    if cell.startswith("#"):
+        return "is a spreadsheet's error. Mend the formula, or leave the cell empty."
     if cell.startswith(("<", ">", "≤", "≥")):
         return "is a bound, not a number. Give a value, or leave the cell empty."
     return "is not a number. Write the number alone, or leave the cell empty if it is missing."

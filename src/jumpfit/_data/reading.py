@@ -29,10 +29,10 @@ def read_data(
     """Read and check a table. `day_first` and `decimal` settle one that is ambiguous."""
     if isinstance(data, Data):
         return data
-    spelling = Spelling(day_first, decimal, start_date(model))
+    spelling = Spelling(day_first, decimal, model.start)
     records = read_observations(model, data, spelling)
     clocks = {name: clock_for(model, rows) for name, rows in records.series.items()}
-    spelling = Spelling(day_first, decimal, next(iter(clocks.values())).origin)
+    spelling = Spelling(day_first, decimal, next(iter(clocks.values())).beginning)
     table = CovariateTable.read(model, covariates, spelling, records.time_column)
     inline = inline_covariates(model, records, table)
     series = []
@@ -41,10 +41,6 @@ def read_data(
         table.check_complete(model, name, found)
         series.append(to_series(model, name, rows, clocks[name], found))
     return to_data(model, records, table, series)
-
-
-def start_date(model: Model) -> np.datetime64 | None:
-    return model.start if isinstance(model.start, np.datetime64) else None
 
 
 def read_observations(

@@ -1,6 +1,7 @@
 """A sheet's named columns as numbers, split into series and put in order of time."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -23,8 +24,12 @@ class Spelling:
 
     day_first: bool | None = None
     decimal: str | None = None
-    near: np.datetime64 | None = None
-    """A date that the table's times are known to be near."""
+    start: float | np.datetime64 | None = None
+    """If it is known, it says whether to expect dates, and of which century."""
+
+    @property
+    def near(self) -> np.datetime64 | None:
+        return self.start if isinstance(self.start, np.datetime64) else None
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,8 @@ def read_times(column: Column, decimal: str, spelling: Spelling, notes: list[str
     ]
     if 2 * sum(numeric) > len(numeric):
         numbers = read_numbers(column, decimal)
+        if isinstance(spelling.start, float):
+            return numbers
         dates = numbers_as_dates(column.name, numbers, spelling.near, notes)
         return numbers if dates is None else dates
     if not any(map(to_fields, column.cells)):
@@ -206,7 +213,7 @@ def _split(
 
 def _natural_order(name: str | None) -> tuple[object, ...]:
     """Puts "cell 2" before "cell 10", so that the order of the rows has no say."""
-    pieces = re.split(r"([0-9]{1,18})", (name or "").casefold())
+    pieces = re.split(r"([0-9]{1,18})", unicodedata.normalize("NFKD", name or "").casefold())
     return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], name
 
 

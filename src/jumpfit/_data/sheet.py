@@ -119,7 +119,9 @@ def to_cell(value: Any) -> Cell:
 
 def clean(text: str) -> str:
     """Text without stray spaces, or the apostrophe that keeps a spreadsheet from running it."""
-    text = (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = text.strip()
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text
 
 
@@ -154,5 +156,13 @@ def check_size(source: str, rows: int, columns: int) -> None:
     if rows > MAX_ROWS or rows * columns > MAX_CELLS:
         raise DataError(
             f"{source} is too large: the limits are {MAX_ROWS:,} rows and {MAX_CELLS:,} cells. "
+            "Keep only the rows and columns that the model uses."
+        )
+
+
+def check_bytes(source: str, size: int, limit: int) -> None:
+    if size > limit:
+        raise DataError(
+            f"{source} is too large: the limit is {limit // 10**6} MB. "
             "Keep only the rows and columns that the model uses."
         )

@@ -16,7 +16,6 @@ from jumpfit._data.covariates import CovariateTable, continued
 from jumpfit._data.data import Covariate, Data, Series
 from jumpfit._data.dates import Times, days_after, days_since, read_dates, spell, to_fields
 from jumpfit._data.numerals import read_numbers
-from jumpfit._data.reading import start_date
 from jumpfit._data.records import Spelling
 from jumpfit._data.sheet import MAX_ROWS, Sheet, check_size, is_missing, shown
 from jumpfit._data.tables import Table, as_list
@@ -47,7 +46,7 @@ def read_schedule(
     decimal: str | None = None,
 ) -> Data:
     """Empty rows at `times`, for one series or for each that the covariates name."""
-    moments = _read_moments(times, day_first, start_date(model))
+    moments = _read_moments(times, Spelling(day_first, start=model.start))
     clock = Clock.starting(moments[0] if model.start is None else model.start)
     t = clock.to_t(moments, "times")
     if t[0] < clock.start:
@@ -55,7 +54,7 @@ def read_schedule(
             f"times: {clock.spell(t[0])} is before the model's start, {clock.spell(clock.start)}. "
             "Begin there or later, or make `start` earlier."
         )
-    table = CovariateTable.read(model, covariates, Spelling(day_first, decimal, clock.origin))
+    table = CovariateTable.read(model, covariates, Spelling(day_first, decimal, clock.beginning))
     check_size("times, over all the series,", len(t) * len(table.series_names), 1)
     empty = _empty_series(model, clock, t)
     series = []
@@ -76,8 +75,8 @@ def future_schedule(
     decimal: str | None = None,
 ) -> Data:
     """Empty rows at `times` for each series of `data`, starting from its last row."""
-    spelling = Spelling(day_first, decimal, data.series[0].origin)
-    moments = _read_moments(times, day_first, spelling.near)
+    spelling = Spelling(day_first, decimal, data.series[0].clock.beginning)
+    moments = _read_moments(times, spelling)
     check_size("times, over all the series,", len(moments) * len(data.series), 1)
     _check_ahead(data, moments)
     table = CovariateTable.read(model, covariates, spelling, data.time_column)
@@ -93,9 +92,7 @@ def future_schedule(
     return Data(data.time_column, model.columns, tuple(series), table.notes, table.warnings)
 
 
-def _read_moments(
-    times: Iterable[Any], day_first: bool | None, near: np.datetime64 | None
-) -> Times:
+def _read_moments(times: Iterable[Any], spelling: Spelling) -> Times:
     cells = as_list("times", times)
     if not cells:
         raise DataError("times is empty. Give at least one time, as in range(101).")
@@ -105,7 +102,7 @@ def _read_moments(
             raise DataError(f"{column.place(position)} is missing. Give a number or a date.")
     moments: Times
     if to_fields(column.cells[0]):
-        moments = np.sort(read_dates(column, day_first, near, []))
+        moments = np.sort(read_dates(column, spelling.day_first, spelling.near, []))
     else:
         moments = np.sort(read_numbers(column, "."))
     if (repeats := moments[1:][moments[1:] == moments[:-1]]).size:
