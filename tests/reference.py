@@ -11,6 +11,10 @@ condition held when last checked. Every public function takes:
 - `stops`: the times at which a hazard jumps or a condition on `t` switches. Rows and the knots of
   covariates are stops already. Between stops, conditions and `set` may depend on the state only.
 
+Where the model language is silent: an empty `events` cell leaves that reaction unseen since the
+previous row; a firing at a step covariate's knot has the new value; and interventions that turn
+true together fire in the order written, each seeing the changes of those before it.
+
 Probabilities have an absolute error near 1e-13, so a row far less likely than that is beyond it.
 """
 
@@ -89,7 +93,6 @@ _COUNTS = {
 _LOG_DENSITIES = {
     "Exact": _matches,
     "Normal": _normal,
-    # A mu of minus infinity, as from log(0), puts all the mass on 0.
     "LogNormal": lambda y, mu, sigma: stats.norm.logpdf(np.log(y), mu, sigma) - np.log(y),
     **{
         name: lambda y, *arguments, family=family: family(*arguments).logpmf(y)
