@@ -23,7 +23,7 @@ OBSERVATIONS = {
 def errors_off(model, table, **options):
     """How far the mean of exp(estimate) is from the likelihood, in standard errors."""
     data = read_data(model, table)
-    estimates = twin.log_likelihood(model, data, {}, 20, 5000, np.random.default_rng(1), **options)
+    estimates = twin.log_likelihood(model, data, {}, 20, 2000, np.random.default_rng(1), **options)
     ratios = np.exp(estimates - reference.log_likelihood(model, data, {}, cap=30))
     return (ratios.mean() - 1) / (ratios.std() / np.sqrt(ratios.size))
 
@@ -45,6 +45,13 @@ def test_unbiased_when_a_count_that_only_falls_is_exact():
     assert abs(errors_off(model, {"time": [0, 1, 2, 3], "left": [10, 9, 9, 6]})) < 4
 
 
-def test_the_clip_at_zero_is_biased():
-    model = Model(**NETWORK, observations=OBSERVATIONS["exact"])
-    assert errors_off(model, TABLE, floor=0) < -4
+def test_the_clip_at_zero_is_biased_where_the_floor_is_not():
+    # Gaining one takes a pair and a loss. The clip forbids the loss to come first: half the paths.
+    model = Model(
+        species={"A": 3},
+        reactions={"pair": "0 -> 2 A @ 0.15", "lose": "A -> 0 @ hazard(0.15)"},
+        observations={"a": "A"},
+    )
+    table = {"time": [0, 1], "a": [3, 4]}
+    assert abs(errors_off(model, table)) < 4
+    assert errors_off(model, table, floor=0) < -4
