@@ -114,6 +114,13 @@ def test_a_workbook_keeps_its_dates(tmp_path):
     assert_array_equal(series.times, [0, 1.5])
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=B2+1"])
+def test_a_formula_without_a_value_is_not_taken_for_missing(tmp_path, cell):
+    rows = [["time", "cases"], [1, 2], [2, "#N/A"], [3, cell]]
+    with pytest.raises(DataError, match=r"row 4, column 'cases'.*a formula without a value"):
+        read_data(model_of(), workbook(tmp_path / "a.xlsx", counts=rows))
+
+
 def test_a_code_page_is_told_by_the_names_in_the_model(tmp_path):
     path = saved(tmp_path, "день;случаи\n1;2\n".encode("cp1251"))
     assert read_data(model_of({"случаи": "I"}), path).time_column == "день"
@@ -147,8 +154,9 @@ def test_an_ambiguous_number_needs_the_option(tmp_path, content, point, comma):
     assert read_data(model, path, decimal=",").series[0].values[0, 0] == comma
 
 
-def test_a_comma_in_a_count_marks_thousands(tmp_path):
-    data = read_data(model_of(), saved(tmp_path, 'time,cases\n1,987\n2,"1,000"\n'))
+@pytest.mark.parametrize("content", ['t,cases\n1,987\n2,"1,000"\n', "t;cases\n1;987\n2;1.000\n"])
+def test_a_mark_in_a_count_is_for_thousands(tmp_path, content):
+    data = read_data(model_of(), saved(tmp_path, content))
     assert_array_equal(data.series[0].values[:, 0], [987, 1000])
 
 
@@ -159,6 +167,9 @@ def test_a_comma_in_a_count_marks_thousands(tmp_path):
         ("time,cases\n", "has no rows"),
         ("1,2\n3,4\n", "line 1: the table starts with values"),
         ("time,case\n1,2\n", "no column 'cases'.*Did you mean 'case'"),
+        ("when\n2024-03-01 08:30\n2024-03-02 08:30\n", "no column 'cases'"),
+        ("time\tcases\n1\t987\n2\t1.000\n", "could be 1 or 1000"),
+        ("time,cases\n1,2.500\n", "2.5 is not a whole number"),
         ("cases\n1\n2\n", "no column left for the time"),
         ("time,cases,Cases ,cases\n1,2,3,4\n", "columns 2 and 4 are both called 'cases'"),
         ("time,cases\n1,2\n2,few\n", "line 3, column 'cases': 'few' is not a number"),

@@ -36,6 +36,10 @@ class Row(NamedTuple):
         return any(map(_is_value, self.cells))
 
     @property
+    def has_words(self) -> bool:
+        return any(name and not _is_value(name) for name in self.names)
+
+    @property
     def names(self) -> list[str]:
         """The cells as headers. NumPy writes its header as a comment."""
         cells = list(self.cells)
@@ -48,6 +52,7 @@ class Score(NamedTuple):
     """How much a row looks like the header, by tests in falling order of weight."""
 
     is_relevant: bool
+    has_words: bool
     heads_values: bool
     matches: int
     is_split: bool
@@ -73,7 +78,7 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
         heads_values = heads_values and 1 < row.width >= below.width - 1
         if row.is_comment or not matches:
             heads_values = heads_values and not below.is_comment
-        score = Score(matches > 0, heads_values, matches, row.width > 1)
+        score = Score(matches > 0, row.has_words, heads_values, matches, row.width > 1)
         # A header that comes again further down must not hide the rows above it.
         if best is None or (score > best.score and row.cells != best.row.cells):
             best = Header(row, score)
@@ -85,7 +90,7 @@ def arrange(source: str, header: Row, below: list[Row], word: str, separator: st
     names = header.names
     if separator == " " and header.is_comment and not names[0]:
         names = names[1:]
-    if any(names) and all(_is_value(name) for name in names if name):
+    if not header.has_words:
         raise DataError(
             f"{source}, {word} {header.number}: the table starts with values. Add a header that "
             "names each column."

@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._data.sheet import Column, is_missing, shown
-from jumpfit._errors import JumpfitError
+from jumpfit._errors import DataError, JumpfitError
 
 DECIMAL_OPTION = "decimal='.' or decimal=',' (--decimal on the command line)"
 _WORDS = {".": "point", ",": "comma"}
@@ -60,28 +60,43 @@ def decimal_mark(
             f"and {shown(column.cells[position])} ({column.place(position)}) have different "
             "decimal marks. Write all the numbers one way.",
         )
-    if "," in proof:
+    marks = set(proof) or {_likely_mark(column, counts, at) for column, at in doubts}
+    if len(marks) == 2:
+        raise _ambiguous(*doubts[0])
+    mark = marks.pop() if marks else "."
+    if mark == ",":
         notes.append("Numbers have decimal commas.")
-        return ","
     for column, position in doubts:
         text = str(column.cells[position])
-        if "," in text:
-            is_safe = column.name in counts and not all(
-                str(cell).endswith(",000") for cell in column.cells if not is_missing(cell)
-            )
-        else:  # semicolons are what spreadsheets write where the point marks thousands
-            is_safe = column.sheet.separator != ";"
-        if not (proof or is_safe):
-            raise column.error(
-                position,
-                f"could be {to_number(text, '.'):g} or {to_number(text, ','):g}. Say which is the "
-                f"decimal mark with {DECIMAL_OPTION}.",
-            )
-        if "," in text:
-            notes.append(f"In column '{column.name}', commas mark thousands.")
-        elif not proof and column.sheet.separator == "\t":
-            notes.append(f"In column '{column.name}', points are taken for decimal marks.")
-    return "."
+        if mark not in text or (not proof and column.sheet.separator == "\t"):
+            value = to_number(text, mark)
+            notes.append(f"In column '{column.name}', {shown(text)} is read as {value:g}.")
+    return mark
+
+
+def _likely_mark(column: Column, counts: Collection[str], position: int) -> str:
+    """The decimal mark, judged from a number such as 1,234 or 1.234 that reads both ways."""
+    written = "," if "," in str(column.cells[position]) else "."
+    cells = [str(cell) for cell in column.cells if not is_missing(cell)]
+    # A count has no decimals, unless a number format has given every one of them three zeros.
+    is_count = column.name in counts and not all(cell.endswith(f"{written}000") for cell in cells)
+    separator = column.sheet.separator
+    if written == "," and is_count:
+        return "."
+    # Semicolons are what spreadsheets write where a point marks thousands. Tabs say nothing.
+    if written == "." and separator == ";" and is_count:
+        return ","
+    if written == "." and separator != ";" and not (separator == "\t" and is_count):
+        return "."
+    raise _ambiguous(column, position)
+
+
+def _ambiguous(column: Column, position: int) -> DataError:
+    point, comma = (to_number(str(column.cells[position]), mark) for mark in ".,")
+    return column.error(
+        position,
+        f"could be {point:g} or {comma:g}. Say which is the decimal mark with {DECIMAL_OPTION}.",
+    )
 
 
 def _evidence(
@@ -122,7 +137,7 @@ def _complaint(cell: object, value: object, decimal: str) -> str:
     if is_number(cell):
         return f"is not a number with a decimal {_WORDS[decimal]}. Correct it, or `decimal`."
     if cell.startswith("#"):
-        return "is a spreadsheet's error. Mend the formula, or leave the cell empty."
+        return "is a formula without a value. Mend or recalculate it, or leave the cell empty."
     if cell.startswith(("<", ">", "≤", "≥")):
         return "is a bound, not a number. Give a value, or leave the cell empty."
     return "is not a number. Write the number alone, or leave the cell empty if it is missing."

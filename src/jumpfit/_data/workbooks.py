@@ -12,6 +12,8 @@ from jumpfit._errors import DataError
 from jumpfit._text import listed
 
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,7})(\d{1,10})"[^<>]*(?<!/)>')
+_ERROR_TYPE = re.compile(rb'(<c [^<>]*\bt=)"e"')
+_UNCALCULATED = re.compile(rb'<c (r="\w+")(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 def read_workbook(source: str, raw: bytes, wanted: Collection[str]) -> Sheet:
@@ -39,7 +41,7 @@ def _pages(source: str, raw: bytes) -> dict[str, list[Row]]:
     pages: dict[str, Sequence[Sequence[object]]] = {}
     try:
         if raw.startswith(b"PK"):
-            _check_extent(source, zipfile.ZipFile(io.BytesIO(raw)))
+            raw = _prepared(source, raw)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         for name in book.sheet_names:
             page = book.get_sheet_by_name(name)
@@ -58,17 +60,35 @@ def _pages(source: str, raw: bytes) -> dict[str, list[Row]]:
     }
 
 
-def _check_extent(source: str, archive: zipfile.ZipFile) -> None:
+def _prepared(source: str, raw: bytes) -> bytes:
+    """An xlsx file of a safe size, with text in the cells that the reader would take for empty."""
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    size = sum(part.file_size for part in archive.infolist())
+    check_bytes(f"{source}, unpacked,", size, 5 * MAX_BYTES)
+    mended = {}
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/"):
+            xml = archive.read(name)
+            _check_extent(source, xml)
+            plain = _ERROR_TYPE.sub(rb'\1"str"', xml)
+            plain = _UNCALCULATED.sub(rb'<c \1 t="str"><v>#UNCALCULATED!</v></c>', plain)
+            if plain != xml:
+                mended[name] = plain
+    if not mended:
+        return raw
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            copy.writestr(name, mended.get(name) or archive.read(name))
+    return buffer.getvalue()
+
+
+def _check_extent(source: str, xml: bytes) -> None:
     """The reader allocates a sheet's whole rectangle, so one far-off cell would abort Python."""
-    parts = archive.infolist()
-    check_bytes(f"{source}, unpacked,", sum(part.file_size for part in parts), 5 * MAX_BYTES)
-    for part in parts:
-        if not part.filename.startswith("xl/worksheets/"):
-            continue
-        height, lettered = 0, set()
-        for match in _FILLED_CELL.finditer(archive.read(part)):
-            lettered.add(match[1])
-            height = max(height, int(match[2]))
-        last = max(lettered, key=lambda letters: (len(letters), letters), default=b"")
-        width = sum(26**power * (letter - 64) for power, letter in enumerate(reversed(last)))
-        check_size(f"{source}, with cells as far as {last.decode()}{height},", height - 1, width)
+    height, lettered = 0, set()
+    for match in _FILLED_CELL.finditer(xml):
+        lettered.add(match[1])
+        height = max(height, int(match[2]))
+    last = max(lettered, key=lambda letters: (len(letters), letters), default=b"")
+    width = sum(26**power * (letter - 64) for power, letter in enumerate(reversed(last)))
+    check_size(f"{source}, with cells as far as {last.decode()}{height},", height - 1, width)
