@@ -1,0 +1,71 @@
+"""Runs kernels on this machine's cores. They release the GIL, so threads are enough."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from jumpfit._arrays import Ints
+from jumpfit._execution.executor import Handle, Job, Piece
+from jumpfit._filters.base import Filter, Outcomes, States, take
+
+T = TypeVar("T")
+_LEAST_COST = 20_000
+"""Of a job, in state particles over a row: below this, Python's share is felt."""
+_JOBS_PER_THREAD = 16
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """An `Executor`. The caller's thread only waits, which keeps it free to hear Ctrl-C."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self._threads = threads or usable_cores()
+        self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="jumpfit")
+
+    def map(
+        self, tasks: Iterable[Callable[[Ints], T]], tick: Callable[[], None] = lambda: None
+    ) -> list[T]:
+        """Each task is given a flag that is set when it should give up."""
+        cancel = np.zeros(1, np.int64)
+        futures = []
+        try:
+            futures += (self._pool.submit(task, cancel) for task in tasks)
+            for future in futures:
+                # Waiting without a limit cannot be interrupted on Windows.
+                while not future.done():
+                    wait([future], timeout=0.25)
+                future.result()
+                tick()
+            return [future.result() for future in futures]
+        finally:
+            cancel[0] = 1
+            for future in futures:
+                future.cancel()
+
+    def count_jobs(self, cost: float) -> int:
+        rounds = min(int(cost / (_LEAST_COST * self._threads)), _JOBS_PER_THREAD)
+        return max(rounds, 1) * self._threads
+
+    def run(
+        self, filter: Filter, jobs: Sequence[tuple[Job, Sequence[Piece]]], tick: Callable[[], None]
+    ) -> list[tuple[Handle, Outcomes]]:
+        def task(job: Job, pieces: Sequence[Piece], cancel: Ints) -> tuple[States, Outcomes]:
+            return job.run(filter, self.fetch(pieces), cancel)
+
+        return self.map([partial(task, job, pieces) for job, pieces in jobs], tick)
+
+    def fetch(self, pieces: Sequence[Piece]) -> list[States]:
+        return [take(states, slots) for states, slots in pieces]
+
+    def place(self, states: States) -> Handle:
+        return states
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)

@@ -1,0 +1,108 @@
+"""Unconditioned paths: the Python side of the simulation kernel."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jumpfit._arrays import Floats, Ints, Mask
+from jumpfit._data.data import Series
+from jumpfit._data.times import label
+from jumpfit._errors import ModelError
+from jumpfit._kernel.compiler import Kernel, Target, aligned_zeros, compile_once, host
+from jumpfit._kernel.faults import new_report, raise_if_stopped
+from jumpfit._kernel.network import Network
+from jumpfit._kernel.simulation import TOO_MANY_FIRINGS, write_simulator
+from jumpfit._kernel.timeline import Timeline
+
+MAX_SIMULATED_EVENTS = 100_000_000
+
+
+@compile_once
+def simulation_kernel(network: Network, target: Target, stops: tuple[str, ...]) -> Kernel:
+    return Kernel(write_simulator(network, target.lanes, stops), target)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """Simulates the rows of one series, whatever its cells hold."""
+
+    network: Network
+    series: Series
+    timeline: Timeline
+    max_events: int
+
+    @classmethod
+    def of(
+        cls, network: Network, series: Series, max_events: int, reported: Mask | None = None
+    ) -> "Simulator":
+        """Every cell counts as reported, but for those at the start that `reported` says are not."""
+        resets = np.ones((len(series.times) + 1, len(network.model.columns)), bool)
+        resets[0] = True if reported is None else reported
+        return cls(network, series, Timeline.of(network, series, resets), max_events)
+
+    def run(self, theta: Floats, key: int, initial: Floats | None, cancel: Ints) -> Floats:
+        """Counts on (run, row, count), from `initial` on (run, count) or else the model's start."""
+        return self._run(theta, key, initial, cancel, ())[0]
+
+    def run_marking_events(self, theta: Floats, key: int, cancel: Ints) -> tuple[Series, Floats]:
+        """One run, with a row added at each firing that an `events` column marks."""
+        network, series = self.network, self.series
+        names = {network.reactions[j].name for j in network.marked.values()}
+        stops = tuple(c.name for c in network.counters if c.kind == "count" and c.reaction in names)
+        times: list[float] = []
+        rows: list[Floats] = []
+        for goal in series.times:
+            while not times or times[-1] < goal:
+                start = times[-1] if times else series.start
+                leg = replace(series, start=start, times=np.array([goal]), values=series.values[:1])
+                counts, stopped_at = Simulator.of(network, leg, self.max_events)._run(
+                    theta, (key + len(times)) % 2**63, rows[-1] if rows else None, cancel, stops
+                )
+                after = np.nextafter(start, np.inf)
+                times.append(goal if np.isnan(stopped_at[0]) else max(stopped_at[0], after))
+                rows.append(counts[:, 0])
+        values = np.full((len(times), series.values.shape[1]), np.nan)
+        return replace(series, times=np.array(times), values=values), np.stack(rows, axis=1)
+
+    def _run(
+        self, theta: Floats, key: int, initial: Floats | None, cancel: Ints, stops: tuple[str, ...]
+    ) -> tuple[Floats, Floats]:
+        network, length = self.network, len(self.series.times)
+        kernel = simulation_kernel(network, host(), stops)
+        stride = kernel.padded(len(theta))
+        repeated = np.arange(stride) % len(theta)
+        states = aligned_zeros((length + 1, len(network.state) + 1, stride))
+        if initial is not None:
+            states[0, :-1] = initial[repeated].T
+        report, progress, stopped_at = new_report(network), np.zeros(2, np.int64), np.zeros(stride)
+        status = kernel(
+            theta=np.ascontiguousarray(theta[repeated].T),
+            key=key,
+            runs=len(theta),
+            cancel=cancel,
+            report=report,
+            rows=self.timeline.rows,
+            segments=self.timeline.segments,
+            length=length,
+            stride=stride,
+            resumes=initial is not None,
+            max_events=self.max_events,
+            budget=np.inf,
+            states=states,
+            progress=progress,
+            stopped_at=stopped_at,
+        )
+        if status == TOO_MANY_FIRINGS:
+            raise self._runaway(progress[0], theta[progress[1]])
+        raise_if_stopped(network, status, report)
+        return states[1:, :-1, : len(theta)].transpose(2, 0, 1), stopped_at
+
+    def _runaway(self, row: int, theta: Floats) -> ModelError:
+        values = zip(self.network.model.parameters, theta, strict=True)
+        listed = ", ".join(f"{name} = {value:.6g}" for name, value in values) or "no parameters"
+        return ModelError(
+            f"A path fired more than max_events = {self.max_events:,} times on its way to time "
+            f"{label(self.series, self.series.times[row])}, with {listed}. If the population is "
+            "exploding, give other parameters or narrower priors; otherwise raise max_events "
+            "(--max-events)."
+        )

@@ -1,0 +1,58 @@
+"""A model with its data, and positions in that data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from jumpfit._data.data import Data
+from jumpfit._kernel.network import Network, network_of
+from jumpfit._kernel.timeline import Timeline
+from jumpfit._model.model import Model
+
+Position = tuple[int, ...]
+"""How many rows of each series have been seen."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """The next rows to take in: any empty ones, then one that says something."""
+
+    series: int
+    rows: range
+    position: Position
+    """After the step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model
+    data: Data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.model, self.data)
+
+    @cached_property
+    def network(self) -> Network:
+        return network_of(self.model)
+
+    @cached_property
+    def timelines(self) -> tuple[Timeline, ...]:
+        return tuple(Timeline.of(self.network, series) for series in self.data.series)
+
+    @cached_property
+    def beginning(self) -> Position:
+        return (0,) * len(self.data.series)
+
+    @cached_property
+    def end(self) -> Position:
+        return self.data.lengths
+
+    def steps(self, start: Position) -> Iterator[Step]:
+        """From a position to the end, one series after another."""
+        seen = list(start)
+        for series, timeline in enumerate(self.timelines):
+            for row in range(start[series], self.end[series]):
+                if timeline.is_aimed_at[row]:
+                    rows, seen[series] = range(seen[series], row + 1), row + 1
+                    yield Step(series, rows, tuple(seen))

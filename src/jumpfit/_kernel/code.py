@@ -1,0 +1,195 @@
+"""One LLVM function under construction: its arguments, variables, memory and control flow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+
+from jumpfit._kernel.values import BITS, F64, I32, I64, Operand, Type, Value
+
+ENTRY_POINT = "kernel"
+
+
+@dataclass(frozen=True)
+class Argument:
+    name: str
+    kind: str
+    is_array: bool
+
+
+class Variable:
+    """A value that can change. LLVM keeps it in registers."""
+
+    def __init__(self, initial: Value) -> None:
+        self._code, self._type = initial.code, initial.type
+        self._slot = self._code.reserve(str(initial.type))
+        self.value = initial
+
+    @property
+    def value(self) -> Value:
+        return self._code.emit(self._type, f"load {self._type}, ptr {self._slot}", cost=0)
+
+    @value.setter
+    def value(self, new: Operand) -> None:
+        converted = self._code.value(new, self._type.kind, self._type.lanes)
+        self._code.write(f"store {converted}, ptr {self._slot}")
+
+
+@dataclass(frozen=True)
+class Array:
+    """A pointer to numbers. Indexing gives scalars; `load` and `store` move whole vectors."""
+
+    code: Code
+    kind: str
+    ref: str
+
+    def __add__(self, offset: Operand) -> Array:
+        index = self.code.value(offset, I64)
+        address = f"getelementptr {self.kind}, ptr {self.ref}, {index}"
+        return Array(self.code, self.kind, self.code.emit(index.type, address, cost=0).ref)
+
+    def __getitem__(self, index: Operand) -> Value:
+        return self.load(index, lanes=1)
+
+    def __setitem__(self, index: Operand, value: Operand) -> None:
+        self.store(index, value, lanes=1)
+
+    def load(self, index: Operand, lanes: int | None = None) -> Value:
+        type = Type(self.kind, lanes or self.code.lanes)
+        return self.code.emit(type, f"load {type}, {self._at(index)}")
+
+    def store(self, index: Operand, value: Operand, lanes: int | None = None) -> None:
+        converted = self.code.value(value, self.kind, lanes or self.code.lanes)
+        self.code.write(f"store {converted}, {self._at(index)}")
+
+    def poll(self) -> Value:
+        """The first number, which another thread may change."""
+        return self.code.emit(Type(self.kind), f"load volatile {self.kind}, {self._at(0)}")
+
+    def _at(self, index: Operand) -> str:
+        return f"ptr {(self + index).ref}, align {BITS[self.kind] // 8}"
+
+
+class Code:
+    """Writes a function that returns a status, 0 unless it leaves early.
+
+    The function tallies the instructions that it runs in `work`: a cost that, unlike the clock,
+    is the same on every run, so that choices made by it can be repeated from a seed.
+    """
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        self.arguments: list[Argument] = []
+        self._declarations: dict[str, str] = {}
+        self._slots: list[str] = []
+        self._lines: list[str] = []
+        self._ids = count()
+        self.block, self._block_cost = "entry", 0.0
+        self.work = self.variable(0, I64)
+
+    def scalar(self, name: str, kind: str = I64) -> Value:
+        """A new scalar argument."""
+        self.arguments.append(Argument(name, kind, is_array=False))
+        return Value(self, Type(kind), f"%{name}")
+
+    def array(self, name: str, kind: str = F64) -> Array:
+        """A new array argument."""
+        self.arguments.append(Argument(name, kind, is_array=True))
+        return Array(self, kind, f"%{name}")
+
+    def constant(self, number: float, type: Type) -> Value:
+        return Value(self, type, type.literal(number), number)
+
+    def value(self, operand: Operand, kind: str = F64, lanes: int = 1) -> Value:
+        if isinstance(operand, Value):
+            return operand.to(kind, max(lanes, operand.type.lanes))
+        return self.constant(operand, Type(kind, lanes))
+
+    def vector(self, operand: Operand, kind: str = F64) -> Value:
+        return self.value(operand, kind, self.lanes)
+
+    def variable(self, initial: Operand, kind: str = F64) -> Variable:
+        """A variable of the initial value's type, or a scalar of `kind` for a Python number."""
+        return Variable(initial if isinstance(initial, Value) else self.value(initial, kind))
+
+    @property
+    def lane_index(self) -> Value:
+        indices = ", ".join(f"i64 {lane}" for lane in range(self.lanes))
+        return Value(self, Type(I64, self.lanes), f"<{indices}>")
+
+    def reserve(self, type: str) -> str:
+        slot = f"%s{next(self._ids)}"
+        self._slots.append(f"{slot} = alloca {type}")
+        return slot
+
+    def write(self, line: str) -> None:
+        self._lines.append(line)
+
+    def emit(self, type: Type, instruction: str, cost: float = 1) -> Value:
+        ref = f"%v{next(self._ids)}"
+        self.write(f"{ref} = {instruction}")
+        self._block_cost += cost * (0.5 if type.lanes == 1 else max(1, BITS[type.kind] // 32))
+        return Value(self, type, ref)
+
+    def call(
+        self, name: str, result: Type, *values: Value, flags: str = "", cost: float = 1
+    ) -> Value:
+        types = ", ".join(str(value.type) for value in values)
+        self._declarations[name] = f"declare {result} @{name}({types})"
+        return self.emit(
+            result, f"call {flags} {result} @{name}({', '.join(map(str, values))})", cost
+        )
+
+    def _label(self) -> str:
+        return f"b{next(self._ids)}"
+
+    def _end_block(self, terminator: str, next_label: str) -> None:
+        self.work.value += round(self._block_cost)
+        self.block, self._block_cost = next_label, 0.0
+        self._lines += [terminator, f"{next_label}:"]
+
+    @contextmanager
+    def when(self, condition: Value) -> Iterator[None]:
+        """Runs the body if a scalar condition holds."""
+        body, after = self._label(), self._label()
+        self._end_block(f"br {condition}, label %{body}, label %{after}", body)
+        yield
+        self._end_block(f"br label %{after}", after)
+
+    @contextmanager
+    def loop(self) -> Iterator[Callable[[Value], None]]:
+        """Repeats the body, which is given a function that ends the loop if a condition fails."""
+        top, after = self._label(), self._label()
+
+        def continue_if(condition: Value) -> None:
+            rest = self._label()
+            self._end_block(f"br {condition}, label %{rest}, label %{after}", rest)
+
+        self._end_block(f"br label %{top}", top)
+        yield continue_if
+        self._end_block(f"br label %{top}", after)
+
+    def range(self, start: Operand, stop: Operand, step: int = 1) -> Iterator[Value]:
+        """A counted loop at run time: the body of the Python `for` is written once."""
+        counter = Variable(self.value(start, I64))
+        with self.loop() as continue_if:
+            index = counter.value
+            continue_if(index < stop if step > 0 else index > stop)
+            yield index
+            counter.value = index + step
+
+    def leave(self, status: int) -> None:
+        self._end_block(f"ret {self.value(status, I32)}", self._label())
+
+    def render(self) -> str:
+        arguments = ", ".join(
+            f"{'ptr' if argument.is_array else argument.kind} %{argument.name}"
+            for argument in self.arguments
+        )
+        # The machine code must not call into a C library, which may not be there.
+        attributes = 'nounwind "no-builtins" "probe-stack"="inline-asm"'
+        head = f"define i32 @{ENTRY_POINT}({arguments}) {attributes} {{"
+        body = [*self._slots, *self._lines, "ret i32 0"]
+        return "\n".join([*self._declarations.values(), head, *body, "}"])

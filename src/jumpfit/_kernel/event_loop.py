@@ -1,0 +1,128 @@
+"""Runs a batch of paths through a stretch of time, in bursts, with a check on them after each."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from jumpfit._kernel import maths
+from jumpfit._kernel.arithmetic import Scope
+from jumpfit._kernel.code import Variable
+from jumpfit._kernel.faults import Fault
+from jumpfit._kernel.paths import Paths, Workshop, is_rate
+from jumpfit._kernel.stepping import Direct, Stretch, Thinned
+from jumpfit._kernel.timeline import Segment
+from jumpfit._kernel.values import BOOL, F32, F64, I64, Value, all_of, maximum, where
+
+BURST = 4096
+MOST_STRETCHES = 32
+"""In one segment. Each may take one burst in float32."""
+
+
+class EventLoop:
+    def __init__(self, shop: Workshop, stops: Sequence[str] = ()) -> None:
+        """A lane stops for good when one of the counts named in `stops` rises above 0."""
+        self._shop, self._stops = shop, stops
+        code = shop.code
+        self._max_events = code.scalar("max_events", F64)
+        self._budget = code.scalar("budget", F64)
+        self.cut = code.variable(0.0)
+        """The paths that reached `max_events`."""
+        self.gambled = code.variable(0.0)
+        """The rounds of Russian roulette."""
+        self.stopped_at = code.variable(code.vector(math.nan))
+
+    def enter(
+        self, segment: Segment, parameters: Scope, typical: Mapping[str, Value], largest: Value
+    ) -> Value:
+        """Checks the rates that hold through a segment, and says whether float32 is safe in it.
+
+        The answer depends only on the past, so that acting on it cannot bias anything.
+        """
+        code, network = self._shop.code, self._shop.network
+        here = parameters.given({**segment.inside, **typical})
+        if not network.varies_in_time:
+            rates = [
+                here(r.rate) for r in network.reactions if not network.depends_on_state(r.rate)
+            ]
+            at_start = here.given(
+                {"t": segment.start, **{n: maths.rint(x) for n, x in typical.items()}}
+            )
+            self._shop.guard.refuse(~all_of(map(is_rate, rates), code), Fault.HAZARD, at_start)
+        if not network.suits_float32:
+            return code.value(False, BOOL)
+
+        # Reactions that lack their reactants now may soon have them.
+        needed = {n: max(r.reactants.get(n, 1) for r in network.reactions) for n in typical}
+        stocked = {name: maximum(count, needed[name]) for name, count in typical.items()}
+        wide, narrow = here.given(stocked), here.given({n: x.to(F32) for n, x in stocked.items()})
+        hazards = [wide(reaction.hazard) for reaction in network.reactions]
+        total, length = sum(hazards[1:], hazards[0]), segment.end - segment.start
+        growth = MOST_STRETCHES * BURST * abs(network.stoichiometry).max()
+        heaviest = max([1, *(sum(map(abs, c.weights.values())) for c in network.ceilings)])
+        conditions = [
+            largest < 2**24 / heaviest - growth,  # Counts and their sums stay exact.
+            total * length < BURST,  # Waits are not lost in the rounding of the time.
+            (length > 1e-15) & (length < 1e15) & (total < 1e15),
+        ]
+        for reaction, hazard in zip(network.reactions, hazards, strict=True):
+            agrees = abs(narrow(reaction.hazard).to(F64) - hazard) <= 1e-5 * hazard
+            conditions.append(agrees & (hazard.equals(0) | (hazard > total * 2.0**-13)))
+        return all_of(conditions, code).all()
+
+    def run(self, paths: Paths, stretch: Stretch, float32_is_safe: Value) -> None:
+        shop, code = self._shop, self._shop.code
+        moving = paths.alive & self.stopped_at.value.is_nan()
+        segment = stretch.segment
+        with code.when(stretch.start.equals(segment.start)):
+            paths.intervene(stretch.parameters.given(segment.at(segment.start)), moving)
+        left = code.variable(where(moving, stretch.end - stretch.start, 0))
+        before = code.variable(paths.firings.value)
+        if shop.network.suits_float32 and not self._stops:
+            with code.when(float32_is_safe):
+                self._burst(Direct(shop, paths, stretch, left, F32), stretch)
+        steps = code.variable(0.0)
+        with code.loop() as continue_if:
+            shop.guard.poll()
+            # Thinning can also fail to get anywhere without firing at all.
+            stalled = (left.value > 0) & (steps.value > 16 * self._max_events + 1e6)
+            self._rein_in(paths, left, before.value, stalled)
+            continue_if((left.value > 0).any())
+            before.value, steps.value = paths.firings.value, steps.value + BURST
+            method = Thinned if shop.network.varies_in_time else Direct
+            self._burst(method(shop, paths, stretch, left, F64), stretch)
+
+    def _burst(self, lanes: Direct, stretch: Stretch) -> None:
+        code = self._shop.code
+        steps = code.variable(BURST, I64)
+        with code.loop() as continue_if:
+            lanes.step(continue_if)
+            for name in self._stops:
+                stops = (lanes.counts[name].value > 0) & (lanes.left.value > 0)
+                self.stopped_at.value = where(
+                    stops, stretch.end - lanes.left.value, self.stopped_at.value
+                )
+                lanes.left.value = where(stops, 0, lanes.left.value)
+            steps.value -= 1
+            continue_if((lanes.left.value > 0).any())
+            continue_if(steps.value > 0)
+        lanes.finish()
+
+    def _rein_in(self, paths: Paths, left: Variable, before: Value, stalled: Value) -> None:
+        """Russian roulette each time a path's firings double past the budget, and the hard limit.
+
+        One path in four survives a round, with four times the weight. That is unbiased, and the
+        expected cost of an exploding path is finite.
+        """
+        code, firings = self._shop.code, paths.firings.value
+        over = paths.alive & ((firings > self._max_events) | stalled)
+        with code.when((over | (paths.alive & (firings > self._budget))).any()):
+
+            def doublings(count: Value) -> Value:
+                return maths.split(maximum(count / self._budget * math.sqrt(0.5), 0.5))[1]
+
+            gambles = paths.alive & ~over & (doublings(firings) > doublings(before))
+            dies = over | (gambles & (self._shop.stream.uniform() >= 0.25))
+            boosted = paths.log_weight.value + where(gambles, math.log(4), 0)
+            paths.log_weight.value = where(dies, -math.inf, boosted)
+            left.value = where(dies, 0, left.value)
+            self.cut.value += over.to(F64).sum()
+            self.gambled.value += gambles.to(F64).sum()

@@ -1,0 +1,151 @@
+"""How compiled code stops on a misbehaving model, and how that becomes a message."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+import numpy as np
+
+from jumpfit._arrays import Floats
+from jumpfit._errors import ModelError
+from jumpfit._kernel.arithmetic import Scope
+from jumpfit._kernel.code import Code
+from jumpfit._kernel.network import Network
+from jumpfit._kernel.values import I64, Value
+from jumpfit._model.distributions import Distribution
+from jumpfit._model.expressions import compute
+from jumpfit._model.likelihood import cell, distributions
+from jumpfit._model.parts import Correlated
+
+LARGEST_COUNT = 2.0**53
+
+
+class Fault(IntEnum):
+    CANCELLED = 1
+    HAZARD = 2
+    UNBOUNDED = 3
+    INITIAL_COUNT = 4
+    OBSERVATION = 5
+    ASSIGNMENT = 6
+    ENDLESS_INTERVENTIONS = 7
+
+
+class Cancelled(Exception):
+    """A kernel saw its `cancel` flag and stopped."""
+
+
+def _names(network: Network) -> list[str]:
+    model = network.model
+    cells = [cell(column).name for column in model.columns]
+    return ["culprit", "t", *model.covariates, *model.parameters, *network.state, *cells]
+
+
+def new_report(network: Network) -> Floats:
+    return np.full(len(_names(network)), np.nan)
+
+
+class Guard:
+    """Declares the arguments by which a kernel is stopped, and says why it stopped."""
+
+    def __init__(self, code: Code, network: Network) -> None:
+        self._code, self._names = code, _names(network)
+        self._cancel, self._report = code.array("cancel", I64), code.array("report")
+
+    def poll(self) -> None:
+        with self._code.when(self._cancel.poll() > 0):
+            self._code.leave(Fault.CANCELLED)
+
+    def refuse(self, bad: Value, fault: Fault, scope: Scope, culprit: Value | int = 0) -> None:
+        """Leaves the kernel if any lane is bad, with that lane's values in the report."""
+        code = self._code
+        with code.when(bad.any()):
+            values = {**scope.values, "culprit": code.value(culprit)}
+            for lane in code.range(0, bad.type.lanes):
+                with code.when(bad.lane(lane)):
+                    for position, name in enumerate(self._names):
+                        if name in values:
+                            self._report[position] = values[name].lane(lane)
+                    code.leave(fault)
+
+
+def _listed(values: Mapping[str, float], names: Mapping[str, object] | tuple[str, ...]) -> str:
+    return ", ".join(f"{name} = {values[name]:.6g}" for name in names if not np.isnan(values[name]))
+
+
+def _arguments(distribution: Distribution, values: Mapping[str, float]) -> str:
+    family = distribution.family
+    pairs = zip(family.arguments, distribution.arguments, strict=True)
+    return ", ".join(f"{name} = {compute(argument, values):.6g}" for name, argument in pairs)
+
+
+def _hazard(network: Network, values: Mapping[str, float]) -> tuple[str, str]:
+    def badness(value: float) -> float:
+        return -value if np.isfinite(value) else np.inf
+
+    hazards = {}
+    for reaction in network.reactions:
+        hazards[reaction.name, "hazard"] = float(compute(reaction.gated_hazard, values))
+        if not network.depends_on_state(reaction.rate):
+            hazards[reaction.name, "rate"] = float(compute(reaction.rate, values))
+    name, what = max(hazards, key=lambda key: badness(hazards[key]))
+    return (
+        f"[reactions] {name}: the {what} is {hazards[name, what]:.6g}",
+        "A hazard must be finite and at least 0 in every state that can be reached: give its "
+        "parameters priors that keep it so, or write max(0, ...).",
+    )
+
+
+def _cause(network: Network, fault: Fault, values: Mapping[str, float]) -> tuple[str, str]:
+    """What went wrong, and the fix."""
+    model, culprit = network.model, int(values["culprit"])
+    whole = "A count must be a whole number from 0 to 2^53: use round(...) and max(0, ...)."
+    match fault:
+        case Fault.HAZARD:
+            return _hazard(network, values)
+        case Fault.UNBOUNDED:
+            return (
+                f"[reactions] {network.reactions[culprit].name}: the hazard has no finite bound",
+                "Keep it finite at every time, with min(...) or by moving its pole.",
+            )
+        case Fault.INITIAL_COUNT:
+            name = model.initial_order[culprit]
+            start = model.species[name]
+            fix = whole if start.is_exact else f"In {start.name}, {start.family.requirement}."
+            return f"[species] {name}: the initial count has {_arguments(start, values)}", fix
+        case Fault.OBSERVATION:
+            column, distribution = list(distributions(model.observations).items())[culprit]
+            fix = f"In {distribution.name}, {distribution.family.requirement}"
+            if any(isinstance(o, Correlated) and column in o.columns for o in model.observations):
+                fix = "The covariance must be symmetric and positive semi-definite"
+            return (
+                f"[observations] {column}: the distribution has {_arguments(distribution, values)}",
+                f"{fix}: change the expression, or the priors of its parameters.",
+            )
+        case Fault.ASSIGNMENT:
+            intervention = model.interventions[culprit]
+            new = {name: float(compute(e, values)) for name, e in intervention.assignments.items()}
+            listed = ", ".join(f"{name} = {count:.6g}" for name, count in new.items())
+            return f"[interventions] {intervention.name}: it sets {listed}", whole
+    return (
+        "[interventions]: they set each other off without end",
+        "Change a condition so that the other interventions cannot make it true again.",
+    )
+
+
+def raise_if_stopped(network: Network, status: int, report: Floats) -> None:
+    if not status:
+        return
+    if status == Fault.CANCELLED:
+        raise Cancelled
+    model = network.model
+    values = dict(zip(_names(network), report.tolist(), strict=True))
+    what, fix = _cause(network, Fault(status), values)
+    circumstances = [
+        f"{title} {listed}"
+        for title, names in [
+            ("state", model.species),
+            ("covariates", model.covariates),
+            ("parameters", model.parameters),
+        ]
+        if (listed := _listed(values, names))
+    ]
+    raise ModelError(f"{what} at t = {values['t']:.10g} ({'; '.join(circumstances)}). {fix}")

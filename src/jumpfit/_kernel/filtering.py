@@ -1,0 +1,156 @@
+"""The particle filter (the paper's Algorithm 1), over many rows and many parameter particles."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from jumpfit._kernel.arithmetic import Scope
+from jumpfit._kernel.cloud import Cloud
+from jumpfit._kernel.code import Array
+from jumpfit._kernel.event_loop import EventLoop
+from jumpfit._kernel.guides.base import Guide, Leg
+from jumpfit._kernel.guides.ratio import log_forecast
+from jumpfit._kernel.network import Network
+from jumpfit._kernel.paths import Paths, Workshop
+from jumpfit._kernel.timeline import TimelineReader
+from jumpfit._kernel.values import F64, I64, Value, maximum, where
+
+TALLIES = ("work", "firings", "cut", "gambled")
+"""For each parameter particle. `firings` is the mean over paths, in the busiest row."""
+SCRATCH_CLOUDS, SCRATCH_RUNS = 2, 3
+_RESAMPLE_BELOW = 0.8
+"""Of the particles, in effective sample size."""
+_PREWEIGHT_RANGE = 10.0
+"""In nats. The Gaussian's tails are too light to be trusted further."""
+
+Row = dict[str, Value]
+
+
+class FilterWriter:
+    """Writes the kernel. Each filter's log weights are kept such that the mean weight is 1."""
+
+    def __init__(self, network: Network, lanes: int, guide: type[Guide], preweighted: bool) -> None:
+        self.shop = shop = Workshop(network, lanes)
+        self.code = code = shop.code
+        self._timeline, self._loop = TimelineReader(code, network), EventLoop(shop)
+        self._guide = guide(shop)
+        self._preweight = code.scalar("preweight", F64) if preweighted else None
+        size, stride = code.scalar("size"), code.scalar("stride")
+        self._cloud_size = stride * (len(network.state) + 1)
+        scratch = code.array("scratch")
+        self.spares = [
+            Cloud(shop, scratch + self._cloud_size * k, size, stride) for k in range(SCRATCH_CLOUDS)
+        ]
+        runs = scratch + self._cloud_size * SCRATCH_CLOUDS
+        self._weights, self._firings, self._preweights = (
+            runs + stride * k for k in range(SCRATCH_RUNS)
+        )
+        self._busiest = code.variable(0.0)
+
+    def write(self) -> None:
+        code, names = self.code, self.shop.network.model.parameters
+        first, last, series = code.scalar("first"), code.scalar("last"), code.scalar("series")
+        theta, keys = code.array("theta"), code.array("keys", I64)
+        clouds, ancestors = code.array("clouds"), code.array("ancestors", I64)
+        factors, tallies = code.array("log_factors"), code.array("tallies")
+        for particle in code.range(0, code.scalar("count")):
+            parameters = Scope(
+                code, {name: theta[particle * len(names) + k] for k, name in enumerate(names)}
+            )
+            cloud = replace(self.spares[0], memory=clouds + particle * self._cloud_size)
+            with code.when(first.equals(0)):
+                self.shop.stream.seed(keys[particle], series, 0)
+                self._start(cloud, parameters.given(self._timeline.row(0)))
+            for index in self._rows_while_alive(first, last, factors + particle * (last - first)):
+                self.shop.stream.seed(keys[particle], series, index + 1)
+                lineage = ancestors + particle * (cloud.stride + 1)
+                factors[particle * (last - first) + index - first] = self.step(
+                    cloud, parameters, index + 1, lineage
+                )
+            counters = [code.work, self._busiest, self._loop.cut, self._loop.gambled]
+            for k, counter in enumerate(counters):
+                tallies[particle * len(TALLIES) + k] = counter.value
+                counter.value = 0
+
+    def _rows_while_alive(self, first: Value, last: Value, factors: Array) -> Iterator[Value]:
+        index = self.code.variable(first)
+        with self.code.loop() as continue_if:
+            continue_if(index.value < last)
+            self.shop.guard.poll()
+            yield index.value
+            continue_if(factors[index.value - first] > -math.inf)
+            index.value += 1
+
+    def _start(self, cloud: Cloud, scope: Scope) -> None:
+        for offset in cloud.offsets():
+            paths = Paths.initial(self.shop, scope, cloud.is_used(offset))
+            paths.store(cloud.memory + offset, cloud.stride)
+
+    def step(self, cloud: Cloud, parameters: Scope, index: Value, ancestors: Array) -> Value:
+        """Takes in one row, and gives the log of its factor in the likelihood."""
+        code, row = self.code, self._timeline.row(index)
+        for offset, paths in cloud.batches():
+            paths.reset_counters(row)
+            ancestors.store(offset, code.lane_index + offset)
+        # Halfway to a row that the guide aims at, the weights would only undo the steering.
+        with code.when(self._timeline.row(index - 1)["is aimed at"] > 0):
+            self._select(cloud, parameters, row, ancestors)
+        self.propagate(cloud, parameters, row)
+        log_factor = cloud.balance(self._weights).log_mean
+        with code.when(log_factor > -math.inf):
+            for offset in cloud.offsets():
+                cloud.log_weights.store(offset, cloud.log_weights.load(offset) - log_factor)
+        return log_factor
+
+    def _select(self, cloud: Cloud, parameters: Scope, row: Row, ancestors: Array) -> None:
+        code = self.code
+        if self._preweight is not None:
+            self._apply_preweights(cloud, parameters, row, self._preweight)
+        balance = cloud.balance(self._weights)
+        with code.when(balance.ess < cloud.size.to(F64) * _RESAMPLE_BELOW):
+            cloud.resample(self._weights, balance.total, ancestors, self.spares[0])
+            cloud.set_log_weights(balance.log_mean)
+        if self._preweight is not None:
+            for index in code.range(0, cloud.size):
+                cloud.log_weights[index] -= self._preweights[ancestors[index]]
+
+    def _apply_preweights(self, cloud: Cloud, parameters: Scope, row: Row, power: Value) -> None:
+        code, aim = self.code, parameters.given(self._timeline.aim(row))
+        for offset in cloud.offsets():
+            self._preweights.store(offset, 0)
+        for segment in self._timeline.segments(row, most=1):
+            leg, highest = Leg(parameters, segment, aim, {}), code.variable(code.vector(-math.inf))
+            for offset, paths in cloud.batches():
+                to_go = aim.values["t"] - segment.start
+                value = log_forecast(self._guide, leg, paths.counts, to_go) * power
+                self._preweights.store(offset, value)
+                highest.value = maximum(where(paths.alive, value, -math.inf), highest.value)
+            top = highest.value.max()
+            for offset, paths in cloud.batches():
+                relative = self._preweights.load(offset) - top
+                relative = where(relative < 0, maximum(relative, -_PREWEIGHT_RANGE), 0)
+                self._preweights.store(offset, relative)
+                paths.log_weight.value += relative
+
+    def propagate(self, cloud: Cloud, parameters: Scope, row: Row) -> None:
+        """Moves the particles from the previous row to this one, and weighs them."""
+        code = self.code
+        for offset in cloud.offsets():
+            self._firings.store(offset, 0)
+        for segment in self._timeline.segments(row):
+            typical, largest = cloud.typical()
+            float32_is_safe = self._loop.enter(segment, parameters, typical, largest)
+            leg = Leg(parameters, segment, parameters.given(self._timeline.aim(row)), typical)
+            for stretch in self._guide.stretches(leg):
+                for offset, paths in cloud.batches():
+                    paths.firings.value = self._firings.load(offset)
+                    self._loop.run(paths, stretch, float32_is_safe)
+                    self._firings.store(offset, paths.firings.value)
+        firings = code.variable(code.vector(0))
+        for offset, paths in cloud.batches():
+            scope = parameters.given(row)
+            paths.fire_marked(scope)
+            paths.intervene(scope, paths.alive)
+            paths.observe(scope)
+            firings.value += self._firings.load(offset)
+        self._busiest.value = maximum(firings.value.sum() / cloud.size.to(F64), self._busiest.value)

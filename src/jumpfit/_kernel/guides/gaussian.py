@@ -1,0 +1,139 @@
+"""The Gaussian forecast of the next row on which the guides rest (the paper's equation 4)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from jumpfit._kernel import maths
+from jumpfit._kernel.arithmetic import Scope
+from jumpfit._kernel.guides.base import LEAST_TILT
+from jumpfit._kernel.network import Network
+from jumpfit._kernel.values import Operand, Value, clip, dot, maximum, times, where
+from jumpfit._model.calculus import derivative
+from jumpfit._model.expressions import ZERO, Expr
+from jumpfit._model.expressions import where as choose
+from jumpfit._model.likelihood import is_present
+
+Matrix = Sequence[Sequence[Operand]]
+# Exact observations make the covariance singular when hazards are 0. These only alter proposals.
+_RIDGE, _RELATIVE_RIDGE = 1e-9, 1e-4
+_UNINFORMATIVE = 1e15
+"""The variance that stands for a missing cell."""
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """The observations, to first order about one state."""
+
+    residuals: Sequence[Value]
+    gradients: Sequence[Mapping[str, Operand]]
+    noise: Matrix
+
+    @classmethod
+    def at(cls, network: Network, aim: Scope, counts: Mapping[str, Value]) -> "Linearised":
+        moments = network.moments
+        raw = aim.given(counts)
+        valid = aim.given({name: maximum(count, 1e-3) for name, count in counts.items()})
+        residuals, gradients, noise = [], [], []
+        for k, (column, mean) in enumerate(zip(moments.columns, moments.means, strict=True)):
+            slopes = {name: derivative(mean, name) for name in network.state if name in mean.names}
+            is_linear = not any(map(network.depends_on_state, slopes.values()))
+            target = aim(choose(is_present(column), moments.targets[k], 0))
+            residuals.append(target - (raw if is_linear else valid)(mean))
+            gradients.append({name: valid.sparse(slope) for name, slope in slopes.items()})
+            vague: list[Expr] = [ZERO] * k + [choose(is_present(column), _RIDGE, _UNINFORMATIVE)]
+            row = moments.covariance[k]
+            noise.append([valid.sparse(row[m] + vague[m]) for m in range(k + 1)])
+        return cls(residuals, gradients, noise)
+
+
+def effects_of(network: Network, gradients: Sequence[Mapping[str, Operand]]) -> list[list[Operand]]:
+    """What one firing of each reaction does to each column: on (column, reaction)."""
+    return [
+        [
+            dot(slopes.values(), (change.get(name, 0) for name in slopes))
+            for change in network.changes
+        ]
+        for slopes in gradients
+    ]
+
+
+def spread(effects: Matrix, firings: Sequence[Operand], scale: Operand, noise: Matrix) -> Matrix:
+    """The lower triangle of noise + scale · effects · diag(firings) · effects'."""
+    return [
+        [
+            noise[k][m] + times(scale, dot(map(times, effects[k], effects[m]), firings))
+            for m in range(k + 1)
+        ]
+        for k in range(len(effects))
+    ]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """How far the cells lie from their predicted means, and the covariance of that."""
+
+    residuals: Sequence[Value]
+    covariance: Matrix
+    effects: Matrix
+
+    @classmethod
+    def at_constant_hazards(
+        cls,
+        network: Network,
+        aim: Scope,
+        counts: Mapping[str, Value],
+        hazards: Sequence[Operand],
+        to_go: Value,
+    ) -> "Forecast":
+        predicted = {
+            name: count + times(dot(network.steps(name), hazards), to_go)
+            for name, count in counts.items()
+        }
+        linear = Linearised.at(network, aim, predicted)
+        effects = effects_of(network, linear.gradients)
+        return cls(linear.residuals, spread(effects, hazards, to_go, linear.noise), effects)
+
+    @cached_property
+    def _factors(self) -> tuple[list[list[Operand]], list[Value], list[Value]]:
+        """L and 1/D of the covariance L·D·L', and the residuals times L's inverse."""
+        lower: list[list[Operand]] = []
+        precisions: list[Value] = []
+        whitened: list[Value] = []
+        for k, residual in enumerate(self.residuals):
+            scaled: list[Operand] = []
+            for m in range(k):
+                scaled.append(self.covariance[k][m] - dot(scaled, lower[m]))
+            lower.append(list(map(times, scaled, precisions)))
+            diagonal = times(self.covariance[k][k], 1 + _RELATIVE_RIDGE if k else 1)
+            pivot = residual.like(0) + diagonal if not isinstance(diagonal, Value) else diagonal
+            precisions.append(1 / (pivot - dot(scaled, lower[k])))
+            whitened.append(residual - dot(lower[k], whitened))
+        return lower, precisions, whitened
+
+    @property
+    def log_density(self) -> Value:
+        """Up to a constant. Finite, whatever the inputs."""
+        _, precisions, whitened = self._factors
+        terms = [
+            maths.log_positive(clip(precision, 1e-30, 1e30)) - value * value * precision
+            for precision, value in zip(precisions, whitened, strict=True)
+        ]
+        total = sum(terms[1:], terms[0]) * 0.5
+        return where(abs(total) < 1e30, total, -1e30)
+
+    @property
+    def tilts(self) -> list[Operand]:
+        """Expected firings given the cells, over expected firings (the paper's equation 5)."""
+        lower, precisions, whitened = self._factors
+        pulls: dict[int, Value] = {}
+        for k in reversed(range(len(whitened))):
+            pulls[k] = whitened[k] * precisions[k] - dot(
+                (lower[m][k] for m in pulls), pulls.values()
+            )
+        # Bounds also remove NaN: any positive, finite tilt is valid.
+        bounded = [clip(pulls[k], -1e9, 1e9) for k in sorted(pulls)]
+        shifts = [dot(column, bounded) for column in zip(*self.effects, strict=True)]
+        return [
+            maximum(shift + 1, LEAST_TILT) if isinstance(shift, Value) else 1.0 for shift in shifts
+        ]

@@ -1,0 +1,256 @@
+"""A guide that looks ahead along the linear noise approximation (Golightly and Sherlock 2019).
+
+Method 1 holds the hazards constant until the row, which fails over long intervals and for fast
+reactions. Here the interval is cut into windows. One deterministic path from the particles' mean
+gives, for the end of each window, a linear Gaussian model of the row given the state there.
+Within a window each lane applies method 1, with its own hazards, to that model.
+"""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+
+from jumpfit._kernel import maths
+from jumpfit._kernel.arithmetic import Scope
+from jumpfit._kernel.code import Array
+from jumpfit._kernel.event_loop import MOST_STRETCHES
+from jumpfit._kernel.guides.base import Guide, Leg
+from jumpfit._kernel.guides.gaussian import Forecast, Linearised, effects_of, spread
+from jumpfit._kernel.network import Network
+from jumpfit._kernel.paths import Workshop
+from jumpfit._kernel.stepping import Steering, Stretch
+from jumpfit._kernel.values import (
+    F64,
+    I64,
+    Operand,
+    Value,
+    any_of,
+    clip,
+    dot,
+    maximum,
+    minimum,
+    times,
+    where,
+)
+from jumpfit._model.calculus import derivative
+
+_FIRINGS_PER_WINDOW = float(os.environ.get("FPW", 12))
+_LEAST_WINDOWS = int(os.environ.get("LW", 2))
+_GAMMA = float(os.environ.get("GAMMA", 0.8))
+_MOST_STEPS = 16
+"""Of the deterministic path in one window."""
+
+
+def _finite(value: Operand) -> Operand:
+    return where(abs(value) < 1e15, value, 0) if isinstance(value, Value) else value
+
+
+class LinearNoise(Guide):
+    def __init__(self, shop: Workshop) -> None:
+        super().__init__(shop)
+        network = shop.network
+        self._path = self.code.array("guide_scratch")
+        self._models = self._path + (MOST_STRETCHES * _MOST_STEPS + 1) * len(network.state)
+        self._slopes = [
+            {name: derivative(r.hazard, name) for name in network.state if name in r.hazard.names}
+            for r in network.reactions
+        ]
+        self._felt = [self._upstream(mean.names) for mean in network.moments.means]
+
+    @staticmethod
+    def scratch_size(network: Network) -> int:
+        path = (MOST_STRETCHES * _MOST_STEPS + 1) * len(network.state)
+        return path + MOST_STRETCHES * _model_size(network)
+
+    def _upstream(self, names: frozenset[str]) -> list[str]:
+        """The counts that can affect these names, in time."""
+        felt = set(names)
+        for _ in self.network.state:
+            for change, slopes in zip(self.network.changes, self._slopes, strict=True):
+                if felt & change.keys():
+                    felt |= slopes.keys()
+        return [name for name in self.network.state if name in felt]
+
+    def stretches(self, leg: Leg) -> Iterator[Stretch]:
+        code, segment = self.code, leg.segment
+        grid = _Grid(self, leg)
+        self._solve_forward(leg, grid)
+        self._solve_backward(leg, grid)
+        for window in code.range(0, grid.windows):
+            start, end = grid.edge(window), grid.edge(window + 1)
+            with code.when(start < segment.end):
+                stop = minimum(end, segment.end)
+                steer = partial(self._steer, leg, self._read_model(window), end - stop, end - start)
+                yield Stretch(leg.parameters, segment, start, stop, steer)
+
+    def rates(self, here: Scope) -> tuple[list[Operand], list[Value]]:
+        """Each reaction's hazard at a real-valued state, and how fast it undoes its own effect."""
+        network = self.network
+        hazards = [clip(here(reaction.hazard), 0, 1e30) for reaction in network.reactions]
+        speeds = [
+            minimum(
+                abs(self.code.value(dot(map(here.sparse, s.values()), (c.get(n, 0) for n in s)))),
+                1e30,
+            )
+            for s, c in zip(self._slopes, network.changes, strict=True)
+        ]
+        return self.unless_marked(hazards), speeds
+
+    def _dampers(self, here: Scope, step: Value) -> list[Value]:
+        """Factors that slow any reaction too fast for the step, which keeps the solution stable."""
+        return [1 / maximum(speed * step, 1) for speed in self.rates(here)[1]]
+
+    def _solve_forward(self, leg: Leg, grid: "_Grid") -> None:
+        """The deterministic path, by the midpoint rule. Keeps each step's midpoint, then the end."""
+        network, code = self.network, self.code
+        state = {name: code.variable(count) for name, count in leg.typical.items()}
+
+        def moved(
+            counts: Mapping[str, Value], time: Value, step: Value, by: Value
+        ) -> dict[str, Value]:
+            here = leg.parameters.given({**leg.segment.at(time), **counts})
+            flows = list(map(times, self.rates(here)[0], self._dampers(here, step)))
+            return {
+                name: clip(x.value + times(dot(network.steps(name), flows), by), 0, 1e15)
+                for name, x in state.items()
+            }
+
+        for window in code.range(0, grid.windows):
+            for index, time, step in grid.steps(window):
+                middle = moved({name: x.value for name, x in state.items()}, time, step, step * 0.5)
+                for k, (name, count) in enumerate(moved(middle, time, step, step).items()):
+                    state[name].value = count
+                    self._path[index * len(state) + k] = middle[name]
+                    self._path[grid.length * len(state) + k] = count
+            for k, x in enumerate(state.values()):
+                self._models[window * _model_size(network) + k] = x.value
+
+    def _path_at(self, index: Value) -> dict[str, Value]:
+        state = self.network.state
+        return {name: self._path[index * len(state) + k] for k, name in enumerate(state)}
+
+    def _solve_backward(self, leg: Leg, grid: "_Grid") -> None:
+        """Carries the observations' gradients and variance back from the row to each window."""
+        network, code = self.network, self.code
+        final = Linearised.at(network, leg.aim, self._path_at(grid.length))
+        gradients = [
+            {name: code.variable(code.value(slopes.get(name, 0))) for name in felt}
+            for slopes, felt in zip(final.gradients, self._felt, strict=True)
+        ]
+        noise = [[code.variable(code.value(entry)) for entry in row] for row in final.noise]
+
+        def current() -> Linearised:
+            slopes = [{name: x.value for name, x in row.items()} for row in gradients]
+            return Linearised(final.residuals, slopes, [[x.value for x in row] for row in noise])
+
+        for window in code.range(grid.windows - 1, -1, -1):
+            self._write_model(window, current())
+            with code.when(window > 0):
+                for index, time, step in grid.steps(window, backward=True):
+                    here = leg.parameters.given({**leg.segment.at(time), **self._path_at(index)})
+                    durations = self.unless_marked([d * step for d in self._dampers(here, step)])
+                    now = current()
+                    effects = effects_of(network, now.gradients)
+                    firings = list(map(times, self.rates(here)[0], durations))
+                    for row, entries in zip(
+                        noise, spread(effects, firings, 1, now.noise), strict=True
+                    ):
+                        for variable, entry in zip(row, entries, strict=True):
+                            variable.value = entry
+                    for slopes, effect in zip(gradients, effects, strict=True):
+                        weights = list(map(times, effect, durations))
+                        for name, variable in slopes.items():
+                            column = [
+                                here.sparse(s[name]) if name in s else 0 for s in self._slopes
+                            ]
+                            variable.value += dot(weights, column)
+
+    def _write_model(self, window: Value, model: Linearised) -> None:
+        """After the path's state at the window's end, which the forward pass left there."""
+        record = self._record(window) + len(self.network.state)
+        slopes = [slope for row in model.gradients for slope in row.values()]
+        for k, value in enumerate([*model.residuals, *slopes]):
+            record[k] = _finite(value)
+        entries = [entry for row in model.noise for entry in row]
+        for k, entry in enumerate(entries, len(model.residuals) + len(slopes)):
+            record[k] = entry
+
+    def _record(self, window: Value) -> Array:
+        return self._models + window * _model_size(self.network)
+
+    def _read_model(self, window: Value) -> Linearised:
+        """The row given the state at a window's end, linearised about zero counts."""
+        record = self._record(window)
+        numbers = (record[k] for k in range(_model_size(self.network)))
+        centre = {name: next(numbers) for name in self.network.state}
+        residuals = [next(numbers) for _ in self._felt]
+        gradients = [{name: next(numbers) for name in felt} for felt in self._felt]
+        noise = [[next(numbers) for _ in range(k + 1)] for k in range(len(self._felt))]
+        shifts = [dot(slopes.values(), (centre[name] for name in slopes)) for slopes in gradients]
+        return Linearised([r + s for r, s in zip(residuals, shifts, strict=True)], gradients, noise)
+
+    def _steer(
+        self,
+        leg: Leg,
+        model: Linearised,
+        beyond: Value,
+        length: Value,
+        counts: Mapping[str, Value],
+        hazards: Sequence[Value],
+        left: Value,
+    ) -> Steering:
+        to_go, free = left + beyond, self.unless_marked(hazards)
+        effects = effects_of(self.network, model.gradients)
+        gaps = [
+            residual - dot(slopes.values(), (counts[name] for name in slopes))
+            for residual, slopes in zip(model.residuals, model.gradients, strict=True)
+        ]
+        residuals = [
+            gap - times(dot(row, free), to_go) for gap, row in zip(gaps, effects, strict=True)
+        ]
+        forecast = Forecast(residuals, spread(effects, free, to_go, model.noise), effects)
+        # While firings are still owed, their hazard should rise as 1 / (time left). Steering
+        # afresh each time half of that has passed comes close, and hardly a path misses.
+        owed = (gap * gap > 4 * model.noise[k][k] + 0.25 for k, gap in enumerate(gaps))
+        reach = where(
+            any_of(owed, self.code) & (left > length * float(os.environ.get("HALF", 2.0**-6))),
+            left * 0.5,
+            left,
+        )
+        return Steering(self.unless_ruled_out(forecast.tilts, leg, counts), reach)
+
+
+def _model_size(network: Network) -> int:
+    counts, columns = len(network.state), len(network.moments.columns)
+    return counts + columns * (1 + counts + columns)
+
+
+class _Grid:
+    """Windows from the start of a segment to the row, shorter toward the row, and steps in them."""
+
+    def __init__(self, guide: LinearNoise, leg: Leg) -> None:
+        self._code = guide.code
+        self._start, self._end = leg.segment.start, leg.aim.values["t"]
+        span = self._end - self._start
+        hazards, speeds = guide.rates(leg.parameters.given({**leg.segment.inside, **leg.typical}))
+        firings = span * sum(hazards)
+        windows = maths.ceil(
+            clip(maths.sqrt(firings / _FIRINGS_PER_WINDOW), _LEAST_WINDOWS, MOST_STRETCHES)
+        )
+        steps = maths.ceil(clip(2 * span * sum(speeds) / windows, 2, _MOST_STEPS))
+        self.windows, self._steps = windows.to(I64), steps.to(I64)
+        self.length = self.windows * self._steps
+
+    def edge(self, window: Value) -> Value:
+        to_go = 1 - window.to(F64) / self.windows.to(F64)
+        share = to_go * (to_go * _GAMMA + (1 - _GAMMA))
+        return where(window > 0, self._end - (self._end - self._start) * share, self._start)
+
+    def steps(self, window: Value, backward: bool = False) -> Iterator[tuple[Value, Value, Value]]:
+        """The position on the path, the middle and the length of each step in a window."""
+        start = self.edge(window)
+        step = (self.edge(window + 1) - start) / self._steps.to(F64)
+        for k in self._code.range(
+            *((self._steps - 1, -1, -1) if backward else (0, self._steps, 1))
+        ):
+            yield window * self._steps + k, start + step * (k.to(F64) + 0.5), step

@@ -1,0 +1,172 @@
+"""Elementary functions as vector code. LLVM's own would call a C library, a lane at a time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from jumpfit._kernel.values import F32, F64, I32, I64, Value, clip, unify, where
+
+
+@dataclass(frozen=True)
+class _Format:
+    integer: str
+    fraction_bits: int
+    bias: int
+    root_half: int
+    """The bits of √½."""
+    exp_terms: int
+
+
+_FORMATS = {
+    F32: _Format(I32, 23, 127, 0x3F3504F3, 8),
+    F64: _Format(I64, 52, 1023, 0x3FE6A09E667F3BCD, 14),
+}
+# Constants in parts whose products with a whole number are exact (Cody and Waite).
+_LOG_2 = (0.693359375, -2.1219444005469057e-4)
+_HALF_PI = (1.5707962512969971, 7.549789415861596e-08, 5.390302858158119e-15)
+
+
+def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
+    result = x.like(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        result = result * x + coefficient
+    return result
+
+
+def sqrt(x: Value) -> Value:
+    return x.intrinsic("sqrt", cost=8)
+
+
+def rint(x: Value) -> Value:
+    """The nearest whole number, or the even one of two."""
+    whole = 2.0 ** _FORMATS[x.type.kind].fraction_bits
+    shift = where(x < 0, x.like(-whole), whole)
+    return where(abs(x) < whole, (x + shift) - shift, x)
+
+
+def floor(x: Value) -> Value:
+    nearest = rint(x)
+    return where(nearest > x, nearest - 1, nearest)
+
+
+def ceil(x: Value) -> Value:
+    return -floor(-x)
+
+
+def split(x: Value) -> tuple[Value, Value]:
+    """A positive normal number as m·2^e, with m between √½ and √2. Gives m and the integer e."""
+    form = _FORMATS[x.type.kind]
+    bits = x.view(form.integer) + ((form.bias << form.fraction_bits) - form.root_half)
+    fraction = bits & ((1 << form.fraction_bits) - 1)
+    exponent = (bits >> form.fraction_bits).to(I32) - form.bias
+    return (fraction + form.root_half).view(x.type.kind), exponent
+
+
+@cache
+def _log_coefficients() -> list[float]:
+    """log(1 + f) / f to float32's precision, by Chebyshev interpolation."""
+    domain = [math.sqrt(0.5) - 1, math.sqrt(2) - 1]
+    fitted = np.polynomial.Chebyshev.interpolate(lambda f: np.log1p(f) / f, 8, domain)
+    return [float(c) for c in fitted.convert(kind=np.polynomial.Polynomial).coef]
+
+
+def log_positive(x: Value) -> Value:
+    """The logarithm of a number known to be positive, finite and not subnormal."""
+    mantissa, exponent = split(x)
+    f = mantissa - 1
+    if x.type.kind == F32:
+        near_one = f * _polynomial(f, _log_coefficients())
+    else:
+        s = f / (f + 2)
+        near_one = s * _polynomial(s * s, [2 / (2 * k + 1) for k in range(11)])
+    return exponent.to(x.type.kind) * math.log(2) + near_one
+
+
+def log(x: Value) -> Value:
+    subnormal = x < 2.0 ** (1 - _FORMATS[x.type.kind].bias)
+    result = log_positive(where(subnormal, x * 2.0**60, x))
+    result = where(subnormal, result - 60 * math.log(2), result)
+    special = where(x.equals(0), -math.inf, where(x > 0, x, math.nan))
+    return where((x > 0) & (x < math.inf), result, special)
+
+
+def log1p(x: Value) -> Value:
+    rounded = x + 1
+    correction = where((rounded > 0) & (x < 1), (x - (rounded - 1)) / rounded, 0)
+    return log(rounded) + correction
+
+
+def exp(x: Value) -> Value:
+    form = _FORMATS[x.type.kind]
+    limit = 1.2 * form.bias * math.log(2)
+    bounded = clip(x, -limit, limit)
+    doublings = rint(bounded * (1 / math.log(2)))
+    rest = bounded - doublings * _LOG_2[0] - doublings * _LOG_2[1]
+    result = _polynomial(rest, [1 / math.factorial(k) for k in range(form.exp_terms)])
+    # Scaling in two halves lets the result overflow or underflow as it should.
+    biased = doublings.to(I32) + 2 * form.bias
+    half = biased >> 1
+    for exponent in (half, biased - half):
+        result = result * (exponent.to(form.integer) << form.fraction_bits).view(x.type.kind)
+    return where(x.is_nan(), x, result)
+
+
+def _whole_power(base: Value, exponent: int) -> Value:
+    if exponent < 0:
+        return 1 / _whole_power(base, -exponent)
+    if exponent < 2:
+        return base if exponent else base.like(1)
+    root = _whole_power(base, exponent // 2)
+    return root * root * base if exponent % 2 else root * root
+
+
+def power(base: Value, exponent: Value) -> Value:
+    if exponent.number is not None and exponent.number in range(-64, 65):
+        return _whole_power(base, int(exponent.number))
+    base, exponent = unify(base, exponent)
+    size = where(abs(base).equals(1), 1, exp(exponent * log(abs(base))))
+    whole = rint(exponent).equals(exponent)
+    # So that floor(10^k) is 10^k.
+    size = where(whole & (exponent > 0) & rint(base).equals(base), rint(size), size)
+    odd = ~rint(exponent * 0.5).equals(exponent * 0.5)
+    negative = where(whole, where(odd, -size, size), where(base > -math.inf, math.nan, size))
+    return where(exponent.equals(0), 1, where(base < 0, negative, size))
+
+
+def _sine(x: Value, quarter_turns_ahead: int) -> Value:
+    quarters = rint(x * (2 / math.pi))
+    rest = x
+    for part in _HALF_PI:
+        rest = rest - quarters * part
+    square = rest * rest
+    sine = rest * _polynomial(square, [(-1) ** k / math.factorial(2 * k + 1) for k in range(9)])
+    cosine = _polynomial(square, [(-1) ** k / math.factorial(2 * k) for k in range(9)])
+    quarters = quarters + quarter_turns_ahead
+    quadrant = quarters - 4 * floor(quarters * 0.25)
+    size = where(quadrant.equals(1) | quadrant.equals(3), cosine, sine)
+    return where(abs(x) < 1e15, where(quadrant >= 2, -size, size), math.nan)
+
+
+def sin(x: Value) -> Value:
+    return _sine(x, 0)
+
+
+def cos(x: Value) -> Value:
+    return _sine(x, 1)
+
+
+def lgamma(x: Value) -> Value:
+    """log Γ(x) for x > 0, by Stirling's series after a shift up to at least 8."""
+    small = x < 8
+    product = x
+    for step in range(1, 8):
+        product = product * (x + step)
+    z = where(small, x + 8, x)
+    inverse = 1 / z
+    terms = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
+    series = inverse * _polynomial(inverse * inverse, terms)
+    stirling = (z - 0.5) * log_positive(z) - z + 0.5 * math.log(math.tau) + series
+    return stirling - log(where(small, product, 1))

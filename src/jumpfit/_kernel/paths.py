@@ -1,0 +1,175 @@
+"""A batch of paths, one in each lane, and the things that happen to it in an instant."""
+
+import math
+from collections.abc import Mapping
+
+from jumpfit._kernel import maths
+from jumpfit._kernel.arithmetic import Scope
+from jumpfit._kernel.code import Array, Code
+from jumpfit._kernel.faults import LARGEST_COUNT, Fault, Guard
+from jumpfit._kernel.network import Network, was_true
+from jumpfit._kernel.random import Stream
+from jumpfit._kernel.values import BOOL, Operand, Value, all_of, any_of, minimum, where
+from jumpfit._model.distributions import Distribution
+from jumpfit._model.expressions import Name
+from jumpfit._model.likelihood import cell, log_densities
+
+_LONGEST_CASCADE = 1000
+
+
+class Workshop:
+    """What every part of a kernel is written with."""
+
+    def __init__(self, network: Network, lanes: int) -> None:
+        self.network = network
+        self.code = Code(lanes)
+        self.stream = Stream(self.code)
+        self.guard = Guard(self.code, network)
+
+
+def is_rate(value: Value) -> Value:
+    return (value >= 0) & (value < math.inf)
+
+
+def _as_count(value: Value) -> tuple[Value, Value]:
+    """The nearest whole number, and whether only rounding error was between them."""
+    nearest = maths.rint(value)
+    return nearest + 0.0, (abs(value - nearest) < 1e-6) & (nearest >= 0) & (nearest < LARGEST_COUNT)
+
+
+class Paths:
+    def __init__(self, shop: Workshop, counts: Mapping[str, Operand], log_weight: Operand) -> None:
+        self._shop, self._code, self._network = shop, shop.code, shop.network
+        code = shop.code
+        self._counts = {
+            name: code.variable(code.vector(counts[name])) for name in shop.network.state
+        }
+        self.log_weight = code.variable(code.vector(log_weight))
+        self.firings = code.variable(code.vector(0))
+        """Since the previous row."""
+
+    @classmethod
+    def load(cls, shop: Workshop, memory: Array, stride: Value) -> "Paths":
+        """From memory that holds each count, then the log weight, `stride` apart."""
+        state = shop.network.state
+        counts = {name: memory.load(stride * k) for k, name in enumerate(state)}
+        return cls(shop, counts, memory.load(stride * len(state)))
+
+    def store(self, memory: Array, stride: Value) -> None:
+        for k, variable in enumerate([*self._counts.values(), self.log_weight]):
+            memory.store(stride * k, variable.value)
+
+    @property
+    def counts(self) -> dict[str, Value]:
+        return {name: variable.value for name, variable in self._counts.items()}
+
+    def update(self, counts: Mapping[str, Value], mask: Value | None = None) -> None:
+        for name, count in counts.items():
+            variable = self._counts[name]
+            variable.value = count if mask is None else where(mask, count, variable.value)
+
+    @property
+    def alive(self) -> Value:
+        return self.log_weight.value > -math.inf
+
+    @classmethod
+    def initial(cls, shop: Workshop, scope: Scope, used: Value) -> "Paths":
+        """Drawn from the model's initial distribution, in the lanes that are `used`."""
+        model = shop.network.model
+        counts: dict[str, Value] = {}
+        for position, name in enumerate(model.initial_order):
+            start, known = model.species[name], scope.given(counts)
+            count, valid = _as_count(known(start.moments[0]))
+            if not start.is_exact:
+                valid = known(start.moments[0]) < LARGEST_COUNT / 4
+            bad = used & ~(valid & known.holds(start.valid))
+            shop.guard.refuse(bad, Fault.INITIAL_COUNT, known, position)
+            counts[name] = count if start.is_exact else _draw(shop, start, known, used)
+        zeros = dict.fromkeys(shop.network.state, 0.0)
+        return cls(shop, {**zeros, **counts}, where(used, 0, -math.inf))
+
+    def reset_counters(self, row: Mapping[str, Value]) -> None:
+        counts = self.counts
+        self.update(
+            {c.name: counts[c.name] * row[f"keep {c.name}"] for c in self._network.counters}
+        )
+
+    def fire_marked(self, scope: Scope) -> None:
+        """Fires the reactions that this row's `events` columns mark, and weighs by their hazards."""
+        for column, j in self._network.marked.items():
+            with self._code.when(scope(cell(column)) > 0):
+                counts = self.counts
+                here = scope.given(counts)
+                hazard = here(self._network.reactions[j].gated_hazard)
+                self._shop.guard.refuse(self.alive & ~is_rate(hazard), Fault.HAZARD, here)
+                self._weigh(maths.log(hazard))
+                changed = {name: counts[name] + by for name, by in self._network.changes[j].items()}
+                self.update(changed, self.alive)
+
+    def intervene(self, scope: Scope, mask: Value) -> None:
+        """Applies, in order, each intervention whose condition has turned true, until none has."""
+        code, interventions = self._code, self._network.model.interventions
+        if not interventions:
+            return
+        rounds = code.variable(0.0)
+        with code.loop() as continue_if:
+            here = scope.given(self.counts)
+            turned = (here.holds(i.when) ^ here.holds(Name(was_true(i))) for i in interventions)
+            unsettled = mask & any_of(turned, code)
+            continue_if(unsettled.any())
+            endless = unsettled & (rounds.value > _LONGEST_CASCADE)
+            self._shop.guard.refuse(endless, Fault.ENDLESS_INTERVENTIONS, here)
+            rounds.value += 1
+            due = [
+                mask & here.holds(i.when) & ~here.holds(Name(was_true(i))) for i in interventions
+            ]
+            self.update({was_true(i): code.vector(here.holds(i.when)) for i in interventions}, mask)
+            for position, (intervention, fires) in enumerate(zip(interventions, due, strict=True)):
+                here = scope.given(self.counts)
+                new = {name: _as_count(here(e)) for name, e in intervention.assignments.items()}
+                bad = fires & ~all_of((valid for _, valid in new.values()), code)
+                self._shop.guard.refuse(bad, Fault.ASSIGNMENT, here, position)
+                self.update({name: count for name, (count, _) in new.items()}, fires)
+
+    def observe(self, scope: Scope) -> None:
+        """Weighs by the density of a row's cells."""
+        here = scope.given(self.counts)
+        for position, density in enumerate(
+            log_densities(self._network.model.observations).values()
+        ):
+            term = here(density)
+            self._shop.guard.refuse(self.alive & term.is_nan(), Fault.OBSERVATION, here, position)
+            self._weigh(term)
+
+    def _weigh(self, log_factor: Value) -> None:
+        self.log_weight.value = where(self.alive, self.log_weight.value + log_factor, -math.inf)
+
+
+def _draw(shop: Workshop, distribution: Distribution, scope: Scope, wanted: Value) -> Value:
+    """A draw from any log-concave distribution of counts, by rejection (Devroye 1987)."""
+    code, stream, family = shop.code, shop.stream, distribution.family
+    assert family.mode is not None
+
+    def log_density(count: Value) -> Value:
+        expr = family.log_density(Name("[draw]"), *distribution.arguments)
+        return scope.given({"[draw]": count})(expr)
+
+    mode = scope(family.mode(*distribution.arguments))
+    log_peak = log_density(mode)
+    peak = maths.exp(log_peak)
+    flat = 1 + peak * 0.5
+    result, pending = code.variable(code.vector(0)), code.variable(code.vector(wanted, BOOL))
+    with code.loop() as continue_if:
+        continue_if(pending.value.any())
+        shop.guard.poll()
+        position = stream.uniform() * (flat + 1)
+        reach = where(position < flat, position, flat + stream.exponential())
+        offset = maths.rint(reach / peak)
+        count = mode + where(stream.uniform() < 0.5, offset, -offset)
+        envelope = log_peak + minimum(flat - reach, 0)
+        accepted = (
+            pending.value & (count >= 0) & (log_density(count) - envelope > -stream.exponential())
+        )
+        result.value = where(accepted, count, result.value)
+        pending.value &= ~accepted
+    return result.value

@@ -1,0 +1,52 @@
+"""Random numbers: a xoshiro128+ generator in each lane (Blackman and Vigna 2021)."""
+
+from jumpfit._kernel.code import Code
+from jumpfit._kernel.maths import log_positive
+from jumpfit._kernel.values import F32, F64, I32, Operand, Value
+
+_GOLDEN = 0x9E3779B97F4A7C15
+
+
+def _scramble(word: Value) -> Value:
+    """SplitMix64's output function."""
+    word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9
+    word = (word ^ (word >> 27)) * 0x94D049BB133111EB
+    return word ^ (word >> 31)
+
+
+class Stream:
+    def __init__(self, code: Code) -> None:
+        self._code = code
+        self._words = [code.variable(code.vector(1, I32)) for _ in range(4)]
+
+    def seed(self, key: Value, *place: Operand) -> None:
+        """Starts the stream that belongs to a key, or a vector of keys, and a place in the data."""
+        for coordinate in place:
+            key = _scramble(key + _GOLDEN) + coordinate
+        start = _scramble(key) + self._code.lane_index * (2 * _GOLDEN % 2**64)
+        first, second = _scramble(start), _scramble(start + _GOLDEN)
+        for word, bits in zip(self._words, (first, first >> 32, second, second >> 32), strict=True):
+            word.value = bits.to(I32)
+
+    def _bits(self) -> Value:
+        a, b, c, d = (word.value for word in self._words)
+        result = a + d
+        c, d = c ^ a, d ^ b
+        following = (a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21))
+        for word, bits in zip(self._words, following, strict=True):
+            word.value = bits
+        return result
+
+    def uniform(self, kind: str = F64) -> Value:
+        """Between 0 and 1, and neither. Only high bits are used: the lowest are weak."""
+        if kind == F32:
+            return (self._bits() >> 9).to(F32) * 2.0**-23 + 2.0**-24
+        high, low = (self._bits() >> 6).to(F64), (self._bits() >> 6).to(F64)
+        return high * 2.0**-26 + (low * 2.0**-52 + 2.0**-53)
+
+    def exponential(self, kind: str = F64) -> Value:
+        if kind == F32:
+            # 31 bits, so that the tail reaches 22 and not 17. The scale keeps rounding below 1.
+            scale = 2.0**-31 * (1 - 2.0**-24)
+            return -log_positive((self._bits() >> 1).to(F32) * scale + 2.0**-32)
+        return -log_positive(self.uniform())

@@ -1,0 +1,70 @@
+"""Plain forward simulation: each lane is a run with parameters of its own."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+from jumpfit._kernel.arithmetic import Scope
+from jumpfit._kernel.code import Code
+from jumpfit._kernel.event_loop import EventLoop
+from jumpfit._kernel.network import Network
+from jumpfit._kernel.paths import Paths, Workshop
+from jumpfit._kernel.stepping import Steering, Stretch
+from jumpfit._kernel.timeline import TimelineReader
+from jumpfit._kernel.values import F64, I64, Value, maximum, where
+
+TOO_MANY_FIRINGS = -1
+"""The status on reaching `max_events`. The row and the run are then in `progress`."""
+
+
+def _unsteered(counts: Mapping[str, Value], hazards: Sequence[Value], left: Value) -> Steering:
+    return Steering([1.0] * len(hazards), left)
+
+
+def write_simulator(network: Network, lanes: int, stops: Sequence[str]) -> Code:
+    """`states` is on (row of the table, count or log weight, run). Its row 0 is read if `resumes`.
+
+    `stride` is `runs` rounded up to whole vectors. `stops` is as for `EventLoop`.
+    """
+    shop = Workshop(network, lanes)
+    code = shop.code
+    timeline, loop = TimelineReader(code, network), EventLoop(shop, stops)
+    theta, states, stride = code.array("theta"), code.array("states"), code.scalar("stride")
+    key, resumes, rows = code.scalar("key"), code.scalar("resumes"), code.scalar("length")
+    progress, stopped_at = code.array("progress", I64), code.array("stopped_at")
+    runs = code.scalar("runs")
+    row_size = stride * (len(network.state) + 1)
+    for offset in code.range(0, stride, lanes):
+        names = network.model.parameters
+        parameters = Scope(code, {n: theta.load(stride * k + offset) for k, n in enumerate(names)})
+        shop.stream.seed(key, offset)
+        used = code.lane_index + offset < runs
+        with code.when(resumes.equals(0)):
+            Paths.initial(shop, parameters.given(timeline.row(0)), used).store(
+                states + offset, stride
+            )
+        paths = Paths.load(shop, states + offset, stride)
+        paths.log_weight.value = where(used, 0, -math.inf)
+        loop.stopped_at.value = math.nan
+        for index in code.range(1, rows + 1):
+            row = timeline.row(index)
+            paths.reset_counters(row)
+            paths.firings.value = 0
+            for segment in timeline.segments(row):
+                counts = paths.counts
+                safe = loop.enter(segment, parameters, counts, reduce(maximum, counts.values()))
+                loop.run(
+                    paths,
+                    Stretch(parameters, segment, segment.start, segment.end, _unsteered),
+                    safe,
+                )
+            with code.when(loop.cut.value > 0):
+                progress[0] = index - 1
+                progress[1] = offset + where(
+                    paths.alive | ~used, 0, code.lane_index.to(F64)
+                ).max().to(I64)
+                code.leave(TOO_MANY_FIRINGS)
+            paths.intervene(parameters.given(row), used & loop.stopped_at.value.is_nan())
+            paths.store(states + row_size * index + offset, stride)
+        stopped_at.store(offset, loop.stopped_at.value)
+    return code

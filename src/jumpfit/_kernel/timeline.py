@@ -1,0 +1,140 @@
+"""A series as two flat tables that compiled code walks: its rows, and the segments between them.
+
+Segments end at rows, at covariates' knots and at switch times, so that within one, every
+covariate is a straight line. Row 0 of the table is the start; the data's row i is its row i + 1.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from jumpfit._arrays import Floats, Mask
+from jumpfit._data.data import Series
+from jumpfit._kernel.code import Array, Code
+from jumpfit._kernel.network import Network
+from jumpfit._kernel.values import I64, Operand, Value, minimum
+from jumpfit._model.likelihood import cell
+
+
+def _row_fields(network: Network) -> list[str]:
+    model = network.model
+    return [
+        *("t", "first segment", "last segment", "aim row", "is aimed at"),
+        *model.covariates,
+        *(cell(column).name for column in model.columns),
+        *(f"keep {counter.name}" for counter in network.counters),
+    ]
+
+
+def _segment_fields(network: Network) -> list[str]:
+    covariates = network.model.covariates
+    return ["segment start", "segment end", *covariates, *(f"slope {name}" for name in covariates)]
+
+
+def covariates_at(network: Network, series: Series, times: Floats) -> dict[str, Floats]:
+    values = {}
+    for name, kind in network.model.covariates.items():
+        known = series.covariates[name]
+        if kind == "linear":
+            values[name] = np.interp(times, known.times, known.values)
+        else:
+            values[name] = known.values[np.maximum(known.times.searchsorted(times, "right") - 1, 0)]
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    rows: Floats
+    segments: Floats
+    is_aimed_at: Mask
+    """For each of the data's rows. The others are empty, and guides look past them."""
+
+    @classmethod
+    def of(cls, network: Network, series: Series, reported: Mask | None = None) -> "Timeline":
+        """`reported`, on (start and rows, column), says where `count_since_report` is reset."""
+        model = network.model
+        times = np.concatenate([[series.start], series.times])
+        knots = np.concatenate(
+            [network.switch_times, *(c.times for c in series.covariates.values())]
+        )
+        edges = np.union1d(times, knots[(knots > times[0]) & (knots < times[-1])])
+        values = np.vstack([np.full(len(model.columns), np.nan), series.values])
+        reported = ~np.isnan(values) if reported is None else reported
+
+        aimed = ~np.isnan(values).all(axis=1) | any(c.kind == "count" for c in model.counters)
+        aimed[[0, -1]] = True
+        aimed[np.flatnonzero(~np.isnan(values).all(axis=1)).max(initial=0) :] = True
+        last = edges.searchsorted(times)
+        rows = {
+            "t": times,
+            "first segment": np.concatenate([[0], last[:-1]]),
+            "last segment": last,
+            "aim row": np.flatnonzero(aimed)[np.cumsum(aimed) - aimed],
+            "is aimed at": aimed,
+            **covariates_at(network, series, times),
+            **{cell(column).name: values[:, k] for k, column in enumerate(model.columns)},
+        }
+        for counter in network.counters:
+            resets = np.full(len(times), counter.kind == "count")
+            if counter.column is not None:
+                resets = reported[:, model.columns.index(counter.column)]
+            rows[f"keep {counter.name}"] = ~np.roll(resets, 1)
+
+        segments = {"segment start": edges[:-1], "segment end": edges[1:]}
+        for name, levels in covariates_at(network, series, edges).items():
+            segments[name] = levels[:-1]
+            is_linear = model.covariates[name] == "linear"
+            segments[f"slope {name}"] = np.diff(levels) / np.diff(edges) * is_linear
+        return cls(
+            np.column_stack([rows[field] for field in _row_fields(network)]).astype(float),
+            np.column_stack([segments[field] for field in _segment_fields(network)]),
+            aimed[1:],
+        )
+
+
+class Segment:
+    def __init__(self, network: Network, record: Array) -> None:
+        self._fields = {name: record[k] for k, name in enumerate(_segment_fields(network))}
+        self._covariates = network.model.covariates
+        self.start, self.end = self._fields["segment start"], self._fields["segment end"]
+
+    def at(self, time: Value) -> dict[str, Value]:
+        """The time and the covariates, for a `Scope`."""
+        values = {"t": time}
+        for name, kind in self._covariates.items():
+            values[name] = self._fields[name]
+            if kind == "linear":
+                values[name] += self._fields[f"slope {name}"] * (time - self.start)
+        return values
+
+    @property
+    def inside(self) -> dict[str, Value]:
+        """What holds all through the segment, for a model that does not vary within it."""
+        return self.at((self.start + self.end) * 0.5)
+
+
+class TimelineReader:
+    """Declares a `Timeline` as arguments of a kernel, and reads it."""
+
+    def __init__(self, code: Code, network: Network) -> None:
+        self._code, self._network = code, network
+        self._rows, self._segments = code.array("rows"), code.array("segments")
+
+    def row(self, index: Operand) -> dict[str, Value]:
+        """The fields of a row of the table, for a `Scope`."""
+        fields = _row_fields(self._network)
+        record = self._rows + index * len(fields)
+        return {name: record[k] for k, name in enumerate(fields)}
+
+    def aim(self, row: dict[str, Value]) -> dict[str, Value]:
+        """The next row with something to aim at, which is usually this one."""
+        return self.row(row["aim row"].to(I64))
+
+    def segments(self, row: dict[str, Value], most: float = math.inf) -> Iterator[Segment]:
+        """Those that lead from the previous row to this one."""
+        width = len(_segment_fields(self._network))
+        first = row["first segment"]
+        for index in self._code.range(first, minimum(first + most, row["last segment"])):
+            yield Segment(self._network, self._segments + index * width)
