@@ -19,7 +19,7 @@ def describe(model: Model) -> str:
     start = show_number(model.start) if isinstance(model.start, float) else model.start
     parameters = {name: f"~ {prior}" for name, prior in model.priors.items()}
     parameters |= {name: f"= {show_number(value)} (fixed)" for name, value in model.fixed.items()}
-    tables = {
+    tables: dict[str, list[tuple[str, ...]]] = {
         f"Species at {'the first time' if start is None else f'start = {start}'}": [
             (name, f"{'=' if count.name == 'Exact' else '~'} {show_distribution(count)}")
             for name, count in model.species.items()
@@ -37,7 +37,7 @@ def describe(model: Model) -> str:
     columns = {"Time column": model.time, "Series column": model.series}
     head = [model.name, *(f"{role}: {name}" for role, name in columns.items() if name)]
     blocks = ["\n".join(filter(None, head))]
-    blocks += [_table(title, list(rows)) for title, rows in tables.items() if rows]
+    blocks += [_table(title, rows) for title, rows in tables.items() if rows]
     return "\n\n".join(filter(None, blocks))
 
 

@@ -15,7 +15,7 @@ from jumpfit._model.places import at, brief
 from jumpfit._model.printing import show_number
 from jumpfit._model.priors import PRIORS, Prior, read_prior
 from jumpfit._model.reactions import read_reaction
-from jumpfit._model.scope import Scope, dependency_order, names_in, read_expression
+from jumpfit._model.scope import Scope, dependency_order, read_expression
 from jumpfit._model.sections import EXAMPLES, Entry, Sections, check_names, place, read_start
 
 T = TypeVar("T")
@@ -80,7 +80,7 @@ def _read_parameter(entry: Entry) -> float | Prior:
     value = parse_entry(entry, PRIORS) if isinstance(entry, str) else Number(float(entry))
     if isinstance(value, Form):
         return read_prior(value)
-    if names := [name for name in names_in(value) if name != "pi"]:
+    if names := sorted(value.names - {"pi"}):
         raise ModelError(
             f"a parameter is a number or a prior, but this uses '{brief(names[0])}'. Put a value "
             'that depends on others under [derived], or write a prior such as "Uniform(0, 1)".'

@@ -24,8 +24,9 @@ _STRING = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
 # Strings and comments come first, so that what they hold is left as it is.
 _PIECES = re.compile(
     rf"""(?P<kept>\"\"\"(?s:.*?)\"\"\"|'''(?s:.*?)'''|\#.*|{_STRING})
-    |["“”„‟«](?P<double>[^"“”„‟«»\n]*+)["“”»]
+    |(?:[“”„‟«]|"(?![^"\n]*+"))(?P<double>[^"“”„‟«»\n]*+)["“”»]
     |['‘’‚](?P<single>[^'‘’‚\n]*+)['‘’]
+    |(?P<unclosed>["'].*)
     |(?P<word>[\w\u0300-\u036f]++)
     |(?P<minus>[−–—])
     |(?P<blank>[\u00a0\u2009\u202f\u200b\ufeff])""",
@@ -66,7 +67,7 @@ def decode(content: bytes) -> str:
 def read_toml(path: Path) -> Sections:
     text = decode(read_bytes(path, MAX_FILE_BYTES))
     # tomllib takes quadratic time and memory over the parts of one dotted key.
-    if re.search(r"(?:\.[ \t]*+[\w-]*+[ \t]*+){64}", re.sub(rf"{_STRING}|#.*", "s", text)):
+    if re.search(r"(?:\.[ \t]*+[\w-]*+[ \t]*+){64}", re.sub(rf"{_STRING}|[#\"'].*", "s", text)):
         raise ModelError("a key is nested too deeply. A model's sections hold plain entries.")
     try:
         return tomllib.loads(_PIECES.sub(_mend, text))

@@ -17,3 +17,7 @@ MAX_CORRELATED = 32
 """Columns in one multivariate normal."""
 MAX_COUNT = 2**53
 """Counts are held as doubles, which skip whole numbers from here on."""
+MAX_SBML_DEPTH = 200
+"""Of XML elements."""
+MAX_SBML_FORMULA = 5_000
+"""XML elements in one formula."""

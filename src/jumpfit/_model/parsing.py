@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from jumpfit._errors import ModelError, suggest
 from jumpfit._model.expressions import Call, Expr, Name, Number
-from jumpfit._model.limits import MAX_DEPTH
+from jumpfit._model.limits import MAX_DEPTH, MAX_TERMS
 from jumpfit._model.places import brief
 from jumpfit._model.tokens import Token, plain, tokenize
 
@@ -33,6 +33,7 @@ LONGEST_SUM = 32
 """A longer sum is added up in groups, so that its tree stays shallow."""
 
 _COUNTER = re.compile(rf"({'|'.join(COUNTERS)})\((.*)\)", re.DOTALL)
+_TOO_DEEP = f"the entry is nested more than {MAX_DEPTH} deep. Simplify it."
 _STRAY_SIGNS = {
     "=": "To compare, write '=='.",
     "&": "Write 'and'.",
@@ -141,12 +142,12 @@ class _Parser:
         # One level of a tree can take two of the parser: its operator and its parentheses.
         self.nesting += 1
         if self.nesting > 2 * MAX_DEPTH:
-            raise ModelError(f"the entry is nested more than {MAX_DEPTH} deep. Simplify it.")
+            raise ModelError(_TOO_DEEP)
 
     def whole_expression(self) -> Expr:
         if not self.text:
             raise ModelError("the expression is empty. Write a number, a name or a formula.")
-        expr = self.expression()
+        expr = _shallow(self.expression())
         if self.next.kind != "end":
             raise self.unexpected("an operator")
         return expr
@@ -177,7 +178,7 @@ class _Parser:
 
     def argument(self) -> Argument:
         if not self.accept("["):
-            return self.expression()
+            return _shallow(self.expression())
         self.nest()
         items = []
         while not self.accept("]"):
@@ -264,6 +265,19 @@ class _Parser:
             )
         hint = suggest(name, [*self.forms, *FUNCTIONS, *COUNTERS])
         return ModelError(f"unknown function '{brief(name)}'. {hint} To multiply, write '*'.")
+
+
+def _shallow(expr: Expr) -> Expr:
+    """A long product is deep without nesting, and chained comparisons repeat their terms."""
+    level, size = [expr], 1
+    for _ in range(MAX_DEPTH):
+        level = [part for node in level if isinstance(node, Call) for part in node.arguments]
+        size += len(level)
+        if size > MAX_TERMS:
+            raise ModelError(f"the entry has more than {MAX_TERMS:,} terms. Simplify it.")
+    if level:
+        raise ModelError(_TOO_DEEP)
+    return expr
 
 
 def _chain(level: int, terms: list[tuple[str, Expr]]) -> Expr:

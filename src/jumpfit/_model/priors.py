@@ -54,7 +54,7 @@ def _gaussian(x: Floats, mean: float, sd: float) -> Any:
 
 
 def _standard_bounds(mean: float, sd: float, **bounds: float) -> tuple[float, float, float]:
-    """A sign, and the bounds in SDs, mirrored into the lower tail where the CDF keeps its digits."""
+    """A sign, and the bounds in SDs, mirrored to the lower tail, where the CDF is precise."""
     low, high = ((bound - mean) / sd for bound in _between(**bounds))
     return (-1.0, -high, -low) if low > -high else (1.0, low, high)
 

@@ -132,10 +132,10 @@ def _refuse_reactant_factors(reaction: Reaction, as_typed: Expr) -> None:
             constant = numerator
         case _:
             constant = ways * constant
-    # A rate with only some of the reactants is a hazard that lacks the others, as in S * (beta * I).
+    # Whoever wrote beta * I for S + I left S to mass action, so the whole hazard needs it too.
     whole = as_typed
     for name in reactants:
-        if name not in reaction.rate.names:
+        if name not in factors:
             whole = whole * Name(name)
     equation = show_equation(reactants, reaction.products)
     twice = " and ".join(name for name in reactants if name in factors)

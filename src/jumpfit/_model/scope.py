@@ -26,19 +26,6 @@ def read_expression(entry: Entry) -> Expr:
     return parse_expression(entry) if isinstance(entry, str) else Number(float(entry))
 
 
-def names_in(expr: Expr) -> list[str]:
-    """The names from left to right. Unlike `Expr.names`, safe on a tree of unchecked depth."""
-    names, seen, stack = [], set(), [expr]
-    while stack:
-        node = stack.pop()
-        if isinstance(node, Name):
-            names.append(node.name)
-        elif isinstance(node, Call) and id(node) not in seen:
-            seen.add(id(node))
-            stack.extend(reversed(node.arguments))
-    return list(dict.fromkeys(names))
-
-
 def dependency_order(section: str, needs: Mapping[str, Iterable[str]]) -> tuple[str, ...]:
     """The entries of a section, each after those that it needs."""
     sorter = TopologicalSorter(dict.fromkeys(needs, ()))
@@ -70,9 +57,9 @@ class Scope:
 
     def resolve(self, expr: Expr) -> Expr:
         """An expression that drives the process, and so cannot read a counter."""
-        written = self._write_out(expr, None, 1).expr
+        written = self._write_out(expr, None).expr
         if counters := sorted(written.names & self.counters.keys()):
-            direct = counters[0] in names_in(expr)
+            direct = counters[0] in expr.names
             raise ModelError(
                 f"{counters[0]}{'' if direct else ', used through a derived value,'} can only be "
                 "observed or reported. To act on a running total, add a species that the reaction "
@@ -82,7 +69,7 @@ class Scope:
 
     def resolve_observed(self, expr: Expr, column: str | None) -> Expr:
         """An expression in the observation of a column."""
-        return self._write_out(expr, column, 1).expr
+        return self._write_out(expr, column).expr
 
     def at_fixed(self, expr: Expr) -> Expr:
         """The expression at the fixed parameters' values: a `Number`, if it needs no more."""
@@ -106,18 +93,17 @@ class Scope:
                 parsed[name] = read_expression(entry)
             # Known from now on, so that a mistyped name can be offered this one.
             self._meanings[name] = _Written(Name(name))
-        for name in dependency_order("derived", {k: names_in(v) for k, v in parsed.items()}):
+        for name in dependency_order("derived", {k: v.names for k, v in parsed.items()}):
             with at(place("derived", name)):
-                self._meanings[name] = self._write_out(parsed[name], None, 1)
+                self._meanings[name] = self._write_out(parsed[name], None)
         return {name: self._meanings[name].expr for name in entries}
 
-    def _write_out(self, expr: Expr, column: str | None, level: int) -> _Written:
+    def _write_out(self, expr: Expr, column: str | None) -> _Written:
         if isinstance(expr, Name):
             return self._look_up(expr.name, column)
         if not isinstance(expr, Call):
             return _Written(expr)
-        _check_size(1, level)
-        parts = [self._write_out(argument, column, level + 1) for argument in expr.arguments]
+        parts = [self._write_out(argument, column) for argument in expr.arguments]
         size, depth = 1 + sum(p.size for p in parts), 1 + max(p.depth for p in parts)
         _check_size(size, depth)
         written = Call(expr.operation, tuple(part.expr for part in parts))
