@@ -5,7 +5,9 @@ advanced, and a block is freed when no particle refers to it.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Self
 
@@ -14,7 +16,8 @@ from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats, Ints, Keys, Mask
 from jumpfit._execution.executor import Executor, Handle, Job, Piece
-from jumpfit._filters.base import OUTCOME, Filter, Outcomes, States, join, take
+from jumpfit._execution.threads import Threads
+from jumpfit._filters.base import OUTCOME, Batch, Filter, Outcomes, States, join, take
 from jumpfit._filters.problem import Position
 
 _LARGEST_JOB = 2**20
@@ -103,6 +106,17 @@ class Pool:
         cost = particles * rows * size / (len(filter.problem.network.state) + 1)
         for_memory = -(-particles * (size + rows) // _LARGEST_JOB)
         return min(max(self.executor.count_jobs(cost), for_memory), particles)
+
+    def row_factors(self, filter: Filter, theta: Floats, keys: Keys) -> Floats:
+        """Each row's log factor, on (particle, row of any series). For a few particles only."""
+
+        def task(particle: int, cancel: Ints) -> Floats:
+            batch = Batch(theta[[particle]], keys[[particle]], cancel)
+            lengths = enumerate(filter.problem.end)
+            return np.hstack([filter.run(batch, k, range(n), None, False)[1] for k, n in lengths])
+
+        with closing(Threads(1)) as threads:
+            return np.vstack(threads.map(partial(task, k) for k in range(len(theta))))
 
     def new_block(self, handle: Handle) -> Block:
         return Block(next(self._serials), handle)

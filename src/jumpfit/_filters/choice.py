@@ -8,7 +8,7 @@ from jumpfit._kernel.guides import GUIDES
 from jumpfit._model.parts import Noisy
 
 FILTERS: dict[str, type[Filter]] = dict.fromkeys([*GUIDES, "alive"], ParticleFilter)
-_AUTOMATIC = ("bootstrap", "guided", "guided-lna")
+_AUTOMATIC = ("guided", "guided-lna", "bootstrap")
 _LARGEST_FOR_RATIO = 64
 """In reactions. Method 2's code grows as their square."""
 

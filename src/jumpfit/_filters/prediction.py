@@ -1,0 +1,109 @@
+"""What particle filters know of the hidden counts: ahead of each row, and looking back."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from jumpfit._arrays import Floats, Ints, Keys
+from jumpfit._data.data import Series
+from jumpfit._filters.base import MAX_EVENTS, Batch, Clouds, Filter
+from jumpfit._filters.forward import Simulator
+from jumpfit._filters.particle import ParticleFilter
+from jumpfit._filters.problem import Problem
+from jumpfit._kernel.network import Network
+from jumpfit._kernel.timeline import Timeline, covariates_at
+
+
+def named_values(
+    network: Network, series: Series, times: Floats, theta: Floats, counts: Floats
+) -> dict[str, Floats]:
+    """Every name's value on (run, time), from `counts` on (run, time, count)."""
+    values = {"t": times, **covariates_at(network, series, times)}
+    values |= {name: theta[:, k, None] for k, name in enumerate(network.model.parameters)}
+    return values | {name: counts[:, :, k] for k, name in enumerate(network.state)}
+
+
+def pick(rng: np.random.Generator, clouds: Clouds, particles: Ints) -> Ints:
+    """For each of these parameter particles, one state particle chosen by weight."""
+    picks = np.empty(len(particles), np.int64)
+    for part in np.array_split(
+        np.arange(len(particles)), 1 + len(particles) * clouds.log_weights.shape[1] // 2**20
+    ):
+        log_weights = clouds.log_weights[particles[part]]
+        picks[part] = (log_weights + rng.gumbel(size=log_weights.shape)).argmax(axis=1)
+    return picks
+
+
+def one_step_ahead(
+    filter: Filter, batch: Batch, index: int, paths: int, rng: np.random.Generator
+) -> Iterator[tuple[Ints, Floats]]:
+    """For each row in turn: which living particles the paths came from, and their counts on
+    (path, 1, count), given the rows before. Ends when every filter has died."""
+    problem = filter.problem
+    series, clouds, seen = problem.data.series[index], None, 0
+    living = np.arange(len(batch.theta))
+    for row in range(len(series.times)):
+        particles = living[np.arange(paths) % len(living)]
+        initial = None
+        if clouds is not None:
+            initial = filter.counts(clouds, index, seen, particles, pick(rng, clouds, particles))
+        reported = ~np.isnan(series.values[max(seen - 1, 0) : row + 1])
+        start = series.times[seen - 1] if seen else series.start
+        leg = replace(
+            series,
+            start=start,
+            times=series.times[seen : row + 1],
+            values=series.values[seen : row + 1],
+        )
+        resets = reported if seen else np.vstack([reported[:1] & False, reported])
+        simulator = Simulator(
+            problem.network, leg, Timeline.of(problem.network, leg, resets), filter.max_events
+        )
+        key = int(rng.integers(2**63))
+        yield particles, simulator.run(batch.theta[particles], key, initial, batch.cancel)[:, -1:]
+        if problem.timelines[index].is_aimed_at[row]:
+            clouds, factors, _ = filter.run(batch, index, range(seen, row + 1), clouds, keep=True)
+            living, seen = np.flatnonzero(factors[:, -1] > -np.inf), row + 1
+            if not living.size:
+                return
+
+
+def predict_row(
+    problem: Problem, theta: Floats, index: int, row: int, rng: np.random.Generator
+) -> dict[str, Floats] | None:
+    """Every name's value at a row, over paths that fit the rows before it, if any do."""
+    filter = ParticleFilter(problem, "guided-lna", 256, max_events=MAX_EVENTS, budget=1e5)
+    keys: Keys = rng.integers(2**64, size=len(theta), dtype=np.uint64)
+    batch, series = Batch(theta, keys, np.zeros(1, np.int64)), problem.data.series[index]
+    for at, (particles, counts) in enumerate(one_step_ahead(filter, batch, index, 512, rng)):
+        if at == row:
+            return named_values(
+                problem.network, series, series.times[[row]], theta[particles], counts
+            )
+    return None
+
+
+def trace_paths(
+    filter: ParticleFilter, batch: Batch, index: int, paths: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Each particle's log-likelihood of a series, and paths on (particle, path, row, count).
+
+    Each path is a final state particle, chosen by weight, and its ancestors. Weighted by the
+    likelihood estimate, it is an exact draw given all the rows.
+    """
+    history: list[tuple[Clouds, Ints]] = []
+    total, clouds = np.zeros(len(batch.theta)), None
+    for row in range(filter.problem.end[index]):
+        clouds, factors, _, ancestors = filter.trace(
+            batch, index, range(row, row + 1), clouds, True
+        )
+        assert clouds is not None
+        history.append((clouds, ancestors.astype(np.int32)))
+        total += factors[:, 0]
+    particles = np.arange(len(total)).repeat(paths)
+    picks, rows = pick(rng, history[-1][0], particles), []
+    for clouds, ancestors in reversed(history):
+        rows.append(clouds.counts[particles, :, picks])
+        picks = ancestors[particles, picks]
+    return total, np.stack(rows[::-1], axis=1).reshape(len(total), paths, len(rows), -1)

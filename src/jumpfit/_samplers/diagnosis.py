@@ -1,0 +1,80 @@
+"""Says where and why the model cannot explain the data."""
+
+import numpy as np
+
+from jumpfit._arrays import Floats
+from jumpfit._data.times import label
+from jumpfit._errors import FitError, ModelError
+from jumpfit._filters.prediction import predict_row
+from jumpfit._filters.problem import Problem, Step
+from jumpfit._model.expressions import compute
+from jumpfit._model.likelihood import cell, distributions, log_densities
+from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.weights import systematic
+
+_WAYS_OUT = (
+    "Check the row for a typing error. If it is right, add noise to the observation (as in "
+    "Poisson(... + 0.01) or Normal(..., sd)), let the model do what the data show (with a "
+    "reaction for imported cases, say), or widen the priors or the initial counts."
+)
+
+
+def unexplained_row(
+    context: Context, before: Particles | None, dead: Particles, step: Step
+) -> FitError:
+    if before is None:
+        points = context.space.sample_prior(context.rng, 64)
+    else:
+        points = before.points[systematic(context.rng, before.weights, 64)]
+    lines = [
+        explain_row(context.problem, context.theta(points), step.series, step.rows[-1], context.rng)
+    ]
+    if dead.outcomes["cut"].any() or dead.outcomes["gambled"].any():
+        lines.append(
+            f"Some paths were stopped on the way to max_events = {dead.filter.max_events:,} "
+            "firings between two rows: raise it if the data need that many."
+        )
+    if context.settings.state_particles is not None or context.settings.preset:
+        lines.append(f"The {dead.filter.state_particles:,} state particles may also be too few.")
+    return FitError(" ".join(["Every particle died at", *lines]))
+
+
+def explain_row(
+    problem: Problem, theta: Floats, index: int, row: int, rng: np.random.Generator
+) -> str:
+    """The place, the cells to blame, what the model predicts for them, and the ways out."""
+    series, model = problem.data.series[index], problem.model
+    cells = dict(zip(model.columns, series.values[row], strict=True))
+    present = [column for column, value in cells.items() if not np.isnan(value)]
+    place = f"{series.places[row]} (time {label(series, series.times[row])})"
+    try:
+        values = predict_row(problem, theta, index, row, rng)
+    except ModelError:
+        values = None
+    if values is None:
+        listed = ", ".join(f"'{column}' is {cells[column]:.10g}" for column in present)
+        return f"{place}, where {listed}. {_WAYS_OUT}"
+
+    values |= {cell(column).name: np.asarray(value) for column, value in cells.items()}
+    chances, predictions = {}, {}
+    for column, density in log_densities(model.observations).items():
+        chances[column] = np.mean(compute(density, values) > -np.inf)
+        distribution = distributions(model.observations)[column]
+        low, high = np.quantile(compute(distribution.moments[0], values), [0, 1], method="nearest")
+        span = f"{low:.6g}" if low == high else f"from {low:.6g} to {high:.6g}"
+        what = (
+            "the model predicts" if distribution.is_exact else f"its {distribution.name} is centred"
+        )
+        predictions[column] = f"{what} {'' if distribution.is_exact or low < high else 'at '}{span}"
+    for column, j in problem.network.marked.items():
+        reaction = model.reactions[j]
+        chances[column] = (
+            np.mean(compute(reaction.gated_hazard, values) > 0) if cells[column] else 1
+        )
+        predictions[column] = (
+            f"{reaction.name} can fire in {chances[column]:.0%} of the model's paths"
+        )
+    least = min((chances[column] for column in present), default=0)
+    blamed = [column for column in present if chances[column] == least or least > 0]
+    listed = "; ".join(f"column '{c}' is {cells[c]:.10g}, but {predictions[c]}" for c in blamed)
+    return f"{place}: {listed}. {_WAYS_OUT}"

@@ -1,0 +1,29 @@
+"""What every sampler returns."""
+
+from dataclasses import dataclass, field
+
+from jumpfit._arrays import Floats
+from jumpfit._filters.base import States
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    values: Floats
+    """On (chain, draw, inferred parameter). Particles make one chain."""
+    log_weights: Floats | None
+    """Of the particles, whose mean weight is the evidence. None for MCMC."""
+    statistics: dict[str, Floats]
+    """For each parameter and derived value: `mcse`, and for MCMC also `r_hat`, `ess` and `act`."""
+    log_evidence: float | None
+    log_evidence_se: float | None
+    history: dict[str, Floats]
+    """Columns with an entry for each row of the data: see `History`. Empty without SMC²."""
+    filter: str | None
+    state_particles: int | None
+    warnings: tuple[str, ...] = ()
+    diagnostics: dict[str, float] = field(default_factory=dict)
+    """Whichever apply of `ess`, `pareto_k`, `acceptance`, `budget`, `likelihoods` and `work`."""
+    log_likelihoods: Floats | None = None
+    """Each particle's estimate."""
+    states: States | None = None
+    """Each particle's filter at the end of each series, unless that would take too much memory."""

@@ -1,0 +1,140 @@
+"""SMC²: parameter particles take in the rows one by one, and are refreshed as they degenerate.
+
+It departs from the paper's Algorithm 2 in three ways. A row that would collapse the particles is
+tempered. Moves are defensive, and as many as it takes. And the filter is changed by drawing the
+particles afresh, since the exchange step is biased whenever an estimate can be zero.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jumpfit._filters.base import Filter
+from jumpfit._filters.problem import Position, Step
+from jumpfit._samplers.diagnosis import unexplained_row
+from jumpfit._samplers.history import History
+from jumpfit._samplers.moves import move
+from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.proposal import Proposal
+from jumpfit._samplers.tuner import Tuner
+from jumpfit._samplers.weights import ess, largest_power
+
+_DEFENSIVE = 0.15
+_REFRESH_BELOW, _TEMPER_BELOW, _RESCUE_BELOW = 0.4, 0.12, 0.03
+"""Of the particles, in effective sample size."""
+_MOST_TEMPERING_STEPS = 40
+_LOST_MASS = 2.5
+"""In nats of evidence that fresh draws find and the particles lack."""
+
+
+@dataclass(eq=False)
+class Pass:
+    context: Context
+    tuner: Tuner
+    history: History
+    size: int
+    refreshes: int = 0
+    is_hurried: bool = False
+    """Whether `max_time` has put a stop to the refreshing."""
+
+    @classmethod
+    def of(cls, context: Context, history: History | None = None) -> "Pass":
+        size = context.settings.particles or max(600, 80 * context.space.dimension)
+        return cls(context, Tuner(context), history or History(context.space), size)
+
+    def run(self, particles: Particles | None = None, stop: Position | None = None) -> Particles:
+        """From these particles, or else from the prior, to `stop` or the end of the data."""
+        problem, progress = self.context.problem, self.context.progress
+        for step in problem.steps(particles.position if particles else problem.beginning):
+            particles = self._take_in(particles, step)
+            filter = particles.filter
+            detail = (
+                f"{filter.name} filter"
+                + f", {filter.state_particles:,} state particles" * filter.is_random
+            )
+            progress.report("Taking in rows", sum(step.position), sum(stop or problem.end), detail)
+            if stop is not None and sum(step.position) >= sum(stop):
+                break
+        assert particles is not None
+        return particles
+
+    def _take_in(self, before: Particles | None, step: Step) -> Particles:
+        threshold = (self.context.settings.ess_threshold or _REFRESH_BELOW) * self.size
+        particles = self._arrive(before, step)
+        lowest, acceptance = ess(particles.at_power(1).log_weights), np.nan
+        for attempt in range(_MOST_TEMPERING_STEPS + 1):
+            self.is_hurried |= self.context.progress.has_used(0.5)
+            last = self.is_hurried or attempt == _MOST_TEMPERING_STEPS
+            particles = particles.at_power(1 if last else self._next_power(particles))
+            needs_room = self.tuner.with_room(particles) != particles.filter
+            if not self.is_hurried and (
+                particles.power < 1 or particles.ess < threshold or needs_room
+            ):
+                particles, acceptance = self._refresh(particles)
+            if particles.power == 1:
+                break
+        self.history.record(step, before, particles, lowest, acceptance)
+        return particles
+
+    def _next_power(self, particles: Particles) -> float:
+        if particles.at_power(1).ess >= min(_TEMPER_BELOW * self.size, particles.ess / 2):
+            return 1
+        wanted = min(2 * _TEMPER_BELOW * self.size, particles.ess / 2)
+        rise = largest_power(
+            particles.log_weights, particles.outcomes["last"], 1 - particles.power, wanted
+        )
+        return min(particles.power + rise, 1)
+
+    def _arrive(self, before: Particles | None, step: Step) -> Particles:
+        """The particles at a new row, at power 0. Tempering cannot revive a filter that has died:
+        if nearly all have, they are drawn again with stronger ones."""
+        context = self.context
+
+        def afresh(filter: Filter, count: int) -> Particles:
+            if before is None:
+                prior = context.space.sample_prior(context.rng, count)
+                return context.evaluate(filter, prior, step.position, 0)
+            return context.draw(filter, self._proposal(before, 0.3), count, step.position, 0)
+
+        if before is None:
+            particles = afresh(self.tuner.first_filter(), self.size)
+        else:
+            particles = context.advance(before, step.position)
+        best, enough = particles, _RESCUE_BELOW * self.size
+        while best.ess < enough and not (best.ess and context.progress.has_used(0.5)):
+            stronger = self.tuner.stronger(particles.filter, particles)
+            particles = afresh(stronger or particles.filter, self.size * (1 if stronger else 4))
+            best = max(best, particles, key=lambda candidate: candidate.ess)
+            if stronger is None:
+                break
+        if not best.ess:
+            raise unexplained_row(context, before, particles, step)
+        return best
+
+    def _proposal(self, particles: Particles, defensive: float = _DEFENSIVE) -> Proposal:
+        return Proposal.fit(self.context.space, particles.points, particles.log_weights, defensive)
+
+    def _refresh(self, particles: Particles) -> tuple[Particles, float]:
+        """Resamples and moves. Fresh draws take the particles' place if the filter must change,
+        or if they turn up a region that the particles have lost."""
+        context, self.refreshes = self.context, self.refreshes + 1
+        filter = replace(self.tuner.for_pass(particles), keeps_finished=False)
+        particles = replace(particles, filter=replace(particles.filter, keeps_finished=False))
+
+        def draw(like: Particles, filter: Filter) -> tuple[Proposal, Particles]:
+            proposal = self._proposal(like)
+            return proposal, context.draw(filter, proposal, self.size, like.position, like.power)
+
+        proposal, fresh = draw(particles, filter)
+        for _ in range(6):
+            found_more = fresh.log_evidence > particles.log_evidence + _LOST_MASS
+            if fresh.ess == 0 or (fresh.filter == particles.filter and not found_more):
+                break
+            particles = fresh
+            proposal, fresh = draw(particles, filter)
+            if particles.ess < _RESCUE_BELOW * self.size and fresh.ess > 2 * particles.ess:
+                particles = fresh
+                proposal, fresh = draw(particles, filter)
+        if fresh.filter != particles.filter:
+            proposal, fresh = draw(particles, particles.filter)
+        return move(context, particles.resampled(context.rng, self.size), proposal, fresh)

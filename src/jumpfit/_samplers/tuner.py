@@ -1,0 +1,94 @@
+"""When a sampler changes its filter, and to what."""
+
+from dataclasses import replace
+
+from jumpfit._arrays import Floats
+from jumpfit._filters.base import Filter
+from jumpfit._filters.choice import candidates
+from jumpfit._samplers import tuning
+from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.tuning import Measure, Trial
+from jumpfit._samplers.weights import powered, systematic
+
+_TOLERABLE, _AFTER_A_CHANGE = 2.2, 0.8
+"""Variances in the sequential pass, far enough apart that changes are few."""
+_WORTH_COMPILING = 3e9
+"""The work ahead that makes it pay to try other filters."""
+
+
+class Tuner:
+    def __init__(self, context: Context) -> None:
+        settings = context.settings
+        self._context, self._pinned = context, settings.state_particles is not None
+        self._rivals = candidates(
+            context.problem, settings.filter, settings.preweight, settings.max_events
+        )
+        self._compared_at = 0
+
+    def first_filter(self, name: str | None = None) -> Filter:
+        size = self._context.settings.state_particles or tuning.LEAST_STATE_PARTICLES
+        filter = next((rival for rival in self._rivals if rival.name == name), self._rivals[0])
+        return replace(filter, state_particles=size, budget=tuning.first_budget(filter.problem))
+
+    def _measure(self, particles: Particles, count: int) -> Measure:
+        context = self._context
+        theta = context.theta(particles.points[systematic(context.rng, particles.weights, count)])
+
+        def measure(filter: Filter, repeats: int) -> tuple[Floats, float]:
+            stateless = replace(filter, keeps_finished=False)
+            _, outcomes = context.run(stateless, theta.repeat(repeats, axis=0), particles.position)
+            estimates = outcomes["earlier"] + powered(outcomes["last"], particles.power)
+            return estimates.reshape(count, repeats), outcomes["work"].mean()
+
+        return measure
+
+    def with_room(self, particles: Particles) -> Filter:
+        """The particles' filter, with a higher budget if the paths that matter come near it."""
+        filter = particles.filter
+        busiest = particles.weights @ particles.outcomes["firings"]
+        return replace(filter, budget=32 * busiest) if 4 * busiest > filter.budget else filter
+
+    def for_pass(self, particles: Particles) -> Filter:
+        """The filter to go on with: the same one for as long as it will do."""
+        filter = self.with_room(particles)
+        if not filter.is_random or (self._pinned and len(self._rivals) == 1):
+            return filter
+        measure = self._measure(particles, 16)
+        current = tuning.try_out(filter, measure, 4)
+        rows, costly = sum(particles.position), current.work * 2000 > _WORTH_COMPILING
+        noisy = current.variance > _TOLERABLE
+        compare = (costly and rows >= 3 * self._compared_at) or (
+            noisy and (costly or current.variance > 8)
+        )
+        if not noisy and not compare:
+            return filter
+        self._compared_at = rows if compare else self._compared_at
+        # The exact filter can be very slow at the wild parameters that the pass must visit.
+        rivals = [rival for rival in self._rivals if compare and rival.is_random]
+        best = tuning.choose(current, rivals, measure, 4, _AFTER_A_CHANGE, self._pinned)
+        grows = noisy and best.filter.state_particles > 1.5 * filter.state_particles
+        return best.filter if grows or best.cost < 0.5 * current.cost else filter
+
+    def for_posterior(
+        self, particles: Particles, variance: float, runs: float, random_only: bool = False
+    ) -> Trial:
+        """The best filter for about this many runs on all the data."""
+        filter = self.with_room(particles)
+        measure = self._measure(particles, 32)
+        current = tuning.try_out(filter, measure, 6)
+        worthwhile = current.work * max(current.variance / variance, 1) * runs > _WORTH_COMPILING
+        rivals = [r for r in self._rivals if worthwhile and (r.is_random or not random_only)]
+        return tuning.choose(current, rivals, measure, 6, variance, self._pinned)
+
+    def stronger(self, filter: Filter, particles: Particles) -> Filter | None:
+        """A filter more likely to survive a row that killed nearly all of these, if there is one."""
+        outcomes = particles.outcomes
+        if outcomes["gambled"].sum() > len(particles) and filter.budget < filter.max_events:
+            filter = replace(filter, budget=8 * filter.budget)
+        if filter.is_random:
+            best = next((r for r in self._rivals if r.name == "guided-lna"), filter)
+            size = filter.state_particles
+            if not self._pinned and size < 2000 and outcomes["work"].mean() < 1e8:
+                size *= 4
+            filter = replace(filter, name=best.name, state_particles=size)
+        return None if filter == particles.filter else filter
