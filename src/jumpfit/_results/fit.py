@@ -1,0 +1,298 @@
+"""The result of a fit, and what can be done with it."""
+
+from __future__ import annotations
+
+import os
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jumpfit._arrays import Floats
+from jumpfit._data.data import Data
+from jumpfit._data.merging import merge
+from jumpfit._data.reading import Table
+from jumpfit._data.times import future_schedule, labels
+from jumpfit._errors import FitWarning
+from jumpfit._execution.pool import Pool
+from jumpfit._files import FilePath
+from jumpfit._filters.problem import Problem
+from jumpfit._model.model import Model
+from jumpfit._runs.arguments import parameter_values, seed_or_new, whole
+from jumpfit._runs.fitting import infer, infer_more
+from jumpfit._runs.predicting import Predictor
+from jumpfit._runs.resources import Resources, open_threads
+from jumpfit._runs.simulating import check_size
+from jumpfit._samplers import weights as weighing
+from jumpfit._samplers.inference import Inference
+from jumpfit._samplers.particles import Context
+from jumpfit._samplers.settings import Settings
+from jumpfit._samplers.space import Space, reported, reported_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+_LEAST_DRAWS, _DRAWS_PER_EFFECTIVE_DRAW = 4000, 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A posterior, with the model, the data and the settings that gave it. Immutable."""
+
+    model: Model
+    data: Data
+    settings: Settings
+    inference: Inference
+    seconds: float
+    """The wall time of the fit, or of its latest update."""
+    notes: tuple[str, ...] = ()
+    """What the latest update did."""
+
+    @property
+    def seed(self) -> int:
+        return self.settings.seed
+
+    @property
+    def filter(self) -> str | None:
+        """The filter behind the final draws."""
+        return self.inference.filter
+
+    @property
+    def state_particles(self) -> int | None:
+        return self.inference.state_particles
+
+    @property
+    def log_evidence(self) -> float | None:
+        return self.inference.log_evidence
+
+    @property
+    def log_evidence_se(self) -> float | None:
+        return self.inference.log_evidence_se
+
+    @property
+    def warnings(self) -> list[str]:
+        """The reasons not to trust this fit."""
+        return list(self.inference.warnings)
+
+    @cached_property
+    def _draws(self) -> Floats:
+        """Equally weighted, on (chain, draw, reported value)."""
+        inference = self.inference
+        values = inference.values
+        if inference.log_weights is not None:
+            rng = np.random.default_rng(self.seed)
+            wanted = _DRAWS_PER_EFFECTIVE_DRAW * weighing.ess(inference.log_weights)
+            count = max(_LEAST_DRAWS, 1000 * int(wanted / 1000 + 1))
+            values = values[:, rng.permutation(weighing.systematic(rng, inference.weights, count))]
+        return reported(self.model, values)
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """Equally weighted draws of each inferred parameter and derived value."""
+        import xarray as xr
+
+        draws, names = self._draws, reported_names(self.model)
+        variables = {
+            name: (("chain", "draw"), draws[..., k].copy()) for k, name in enumerate(names)
+        }
+        return xr.Dataset(
+            variables, {"chain": range(draws.shape[0]), "draw": range(draws.shape[1])}
+        )
+
+    def summary_columns(self) -> dict[str, dict[str, float]]:
+        """The summary as plain numbers: by name, then by statistic."""
+        values, weights = reported(self.model, self.inference.flat_values), self.inference.weights
+        numbers = [
+            *weighing.moments(values, weights),
+            *weighing.quantiles(values, weights, [0.025, 0.5, 0.975]),
+        ]
+        columns = dict(zip(("mean", "sd", "q2.5", "q50", "q97.5"), numbers, strict=True))
+        columns |= self.inference.statistics
+        return {
+            name: {statistic: float(column[k]) for statistic, column in columns.items()}
+            for k, name in enumerate(reported_names(self.model))
+        }
+
+    def summary(self) -> pd.DataFrame:
+        """By name: mean, sd, quantiles and `mcse`; from MCMC also `r_hat`, `ess` and `act`."""
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self.summary_columns(), orient="index")
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The sampler and the posterior after each row, in the order in which they were taken."""
+        import pandas as pd
+
+        columns: dict[str, Any] = dict(self.inference.history)
+        if not columns:
+            return pd.DataFrame(
+                columns=["time", "ess", "acceptance", "state_particles", "log_evidence"]
+            )
+        series = [self.data.series[int(k)] for k in columns.pop("series")]
+        times = [
+            labels(s, s.times[[int(row)]])[0]
+            for s, row in zip(series, columns.pop("row"), strict=True)
+        ]
+        names = {"series": [s.name for s in series]} if self.model.series else {}
+        return pd.DataFrame({**names, "time": times, **columns})
+
+    def update(
+        self,
+        data: Table,
+        *,
+        seed: int | None = None,
+        covariates: Table | None = None,
+        threads: int | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        client: Any = None,
+        progress: bool | None = None,
+        day_first: bool | None = None,
+        decimal: str | None = None,
+    ) -> Fit:
+        """A new fit that has also seen later rows or new series. The whole grown table works too.
+
+        If an old row has been revised, this says which, and fits afresh.
+        """
+        began = time.monotonic()
+        merged = merge(
+            self.model, self.data, data, covariates=covariates, day_first=day_first, decimal=decimal
+        )
+        resources = Resources(threads, client, checkpoint, progress)
+        settings = replace(
+            self.settings, seed=seed_or_new(resources.recorded_seed() if seed is None else seed)
+        )
+        problem = Problem(self.model, merged.data)
+        seen = self.data.lengths + (0,) * (len(problem.end) - len(self.data.series))
+        added = sum(problem.end) - sum(seen)
+        if merged.revisions:
+            listed = " ".join(merged.revisions[:5])
+            more = f" And {len(merged.revisions) - 5} more." * (len(merged.revisions) > 5)
+            note = f"Earlier data were revised, so the fit started afresh. {listed}{more}"
+            warnings.warn(note, FitWarning, stacklevel=2)
+            inference = infer(problem, settings, resources)
+        elif added:
+            note = f"Took in {added:,} new row{'s' * (added > 1)}."
+            inference = infer_more(problem, settings, resources, self.inference, seen)
+        else:
+            return replace(self, data=merged.data, notes=("There were no new rows.",))
+        return warned(
+            Fit(self.model, merged.data, settings, inference, time.monotonic() - began, (note,))
+        )
+
+    @contextmanager
+    def _predictor(
+        self, runs: int, rows: int, seed: int, threads: int | None
+    ) -> Iterator[Predictor]:
+        problem = Problem(self.model, self.data)
+        check_size(problem.network, whole("runs", runs), rows)
+        with open_threads(threads) as executor:
+            rng = np.random.default_rng(seed)
+            context = Context(problem, self.settings, Space.of(self.model), Pool(executor), rng)
+            yield Predictor(context, executor, self.inference)
+
+    def states(
+        self, *, runs: int = 1000, seed: int | None = None, threads: int | None = None
+    ) -> xr.Dataset:
+        """Hidden paths at the data's times, given all the data, laid out as by `simulate`."""
+        from jumpfit._results.datasets import to_dataset
+
+        seed = seed_or_new(seed)
+        with self._predictor(runs, sum(self.data.lengths), seed, threads) as predictor:
+            return to_dataset(self.model, predictor.states(int(runs)), seed)
+
+    def forecast(
+        self,
+        times: Iterable[Any],
+        *,
+        runs: int = 1000,
+        params: Mapping[str, float] | None = None,
+        covariates: Table | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        day_first: bool | None = None,
+        decimal: str | None = None,
+    ) -> xr.Dataset:
+        """Paths from the last row on, laid out as by `simulate`. `params` hold from that row."""
+        from jumpfit._results.datasets import to_dataset
+
+        seed, what_if = seed_or_new(seed), parameter_values(self.model, params)
+        schedule = future_schedule(
+            self.model,
+            self.data,
+            times,
+            covariates=covariates,
+            day_first=day_first,
+            decimal=decimal,
+        )
+        with self._predictor(runs, sum(schedule.lengths), seed, threads) as predictor:
+            return to_dataset(self.model, predictor.forecast(schedule, int(runs), what_if), seed)
+
+    def one_step_ahead(
+        self, *, runs: int = 500, seed: int | None = None, threads: int | None = None
+    ) -> xr.Dataset:
+        """Draws of `observed` at each row, given only the rows before it and the posterior."""
+        from jumpfit._results.datasets import to_dataset
+
+        seed = seed_or_new(seed)
+        with self._predictor(runs, sum(self.data.lengths), seed, threads) as predictor:
+            return to_dataset(self.model, predictor.one_step_ahead(int(runs)), seed)
+
+    def plot_posterior(self) -> Figure:
+        """Each marginal against its prior, and the pairs."""
+        from jumpfit._results import plots
+
+        return plots.plot_posterior(self)
+
+    def plot_history(self) -> Figure:
+        """Each parameter's mean and interval as the rows came in."""
+        from jumpfit._results import plots
+
+        return plots.plot_history(self)
+
+    def plot_diagnostics(self) -> Figure:
+        """How the sampler fared."""
+        from jumpfit._results import plots
+
+        return plots.plot_diagnostics(self)
+
+    def plot_fit(
+        self,
+        *,
+        forecast: Iterable[Any] | xr.Dataset | None = None,
+        series: str | Iterable[str] | None = None,
+        runs: int = 400,
+        seed: int | None = None,
+    ) -> Figure:
+        """The data over predictive bands, with the hidden states and, if asked for, a forecast."""
+        from jumpfit._results import plots
+
+        return plots.plot_fit(self, forecast=forecast, series=series, runs=runs, seed=seed)
+
+    def plot_checks(
+        self, *, series: str | Iterable[str] | None = None, seed: int | None = None
+    ) -> Figure:
+        """Each row against its prediction from the rows before, to show where the model fails."""
+        from jumpfit._results import plots
+
+        return plots.plot_checks(self, series=series, seed=seed)
+
+    def report(self, path: FilePath, *, forecast: Iterable[Any] | xr.Dataset | None = None) -> None:
+        """Writes one HTML file that works offline."""
+        from jumpfit._results.report import write_report
+
+        write_report(self, path, forecast=forecast)
+
+
+def warned(fit: Fit) -> Fit:
+    """Raises the fit's warnings at the user's call."""
+    for warning in fit.warnings:
+        warnings.warn(warning, FitWarning, stacklevel=3)
+    return fit
