@@ -96,6 +96,11 @@ def test_wrong_overrides(tmp_path, own, message):
         Model(sbml=file.save(tmp_path), **own)
 
 
+def test_a_prior_does_not_do_away_with_a_rate_rule(tmp_path):
+    with pytest.raises(ModelError, match="rate rule"):
+        Model(sbml=decay().rule("k", "1", "Rate").save(tmp_path), parameters={"k": "Beta(1, 1)"})
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

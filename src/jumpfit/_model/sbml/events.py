@@ -3,6 +3,7 @@
 from jumpfit._errors import ModelError
 from jumpfit._model.expressions import TIME, ZERO, Expr, Name, Number, call, where
 from jumpfit._model.places import at
+from jumpfit._model.sbml.kinetics import rescale
 from jumpfit._model.sbml.library import Element, libsbml
 from jumpfit._model.sbml.mathml import as_entry
 from jumpfit._model.sbml.symbols import is_count, is_species, label, rounded
@@ -62,7 +63,7 @@ def _read_changes(event: Element, values: Values) -> Changes:
             raise ModelError(
                 f"it resizes the compartment '{key}'. Give the size by an assignment rule instead."
             )
-        value = symbols.formula(assignment) * symbols.per_unit(element)
+        value = rescale(symbols.formula(assignment), symbols.per_unit(element))
         # A fraction that the file gives as a count is left for the model to refuse.
         if is_species(element) and (values.rounds or not isinstance(value, Number)):
             value = rounded(value, values.whole)

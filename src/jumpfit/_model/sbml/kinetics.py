@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from jumpfit._model.expressions import ZERO, Call, Expr, Name, Number
+from jumpfit._model.expressions import ONE, ZERO, Call, Expr, Name, Number, call
 from jumpfit._model.limits import MAX_ORDER
 
 
@@ -52,6 +52,15 @@ class _Product:
 def cancel(law: Expr) -> Expr:
     """The law with the factors that cancel, such as a compartment's size, taken out."""
     return _Product().multiply(law).expr()
+
+
+def rescale(expr: Expr, factor: Expr) -> Expr:
+    """The product, taken term by term so that (S / V + dose) * V is S + dose * V."""
+    if factor == ONE:
+        return expr
+    if isinstance(expr, Call) and expr.operation in ("+", "-"):
+        return call(expr.operation, *(rescale(term, factor) for term in expr.arguments))
+    return cancel(expr * factor)
 
 
 def mass_action_rate(law: Expr, reactants: Mapping[str, int]) -> Expr | None:

@@ -63,13 +63,15 @@ def _check_size(model: Element) -> None:
 
 def _refuse_other_dynamics(symbols: Symbols) -> None:
     model = symbols.model
+    # A count or a prior only says where the value starts, and would leave its rule unanswered.
+    replaced = {*symbols.own.get("derived", ()), *symbols.own.get("covariates", ())}
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             raise ModelError(
                 f"{label(rule)}: an algebraic rule has no meaning in a jump process. Solve it for "
                 "one variable, and write that as an assignment rule."
             )
-        if rule.isRate() and symbols.names.get(rule.getVariable()) not in symbols.overrides:
+        if rule.isRate() and symbols.names.get(rule.getVariable()) not in replaced:
             raise ModelError(
                 f"{label(rule)}: a rate rule changes a value smoothly, and counts only jump. Write "
                 "it as reactions that make and remove the species, or as an assignment rule in "

@@ -7,6 +7,7 @@ from jumpfit._errors import ModelError, suggest
 from jumpfit._model.expressions import TIME, Call, Expr, Name, Number, call, substitute
 from jumpfit._model.places import at
 from jumpfit._model.sbml.annotation import Annotation
+from jumpfit._model.sbml.kinetics import rescale
 from jumpfit._model.sbml.library import Element, libsbml
 from jumpfit._model.sbml.mathml import Formulas, checked
 from jumpfit._model.scope import dependency_order
@@ -111,7 +112,7 @@ class Symbols:
         key = element.getId()
         if source := self.rules.get(key) or self.initial_assignments.get(key):
             with at(label(source)):
-                return self.formula(source) * self.per_unit(element)
+                return rescale(self.formula(source), self.per_unit(element))
         if element.getTypeCode() == libsbml.SBML_COMPARTMENT:
             return Number(element.getSize()) if element.isSetSize() else None
         if not is_species(element):
