@@ -265,3 +265,15 @@ def test_encodings(tmp_path, encoding):
     path = tmp_path / "é.sbml"
     path.write_bytes(file.text.replace("UTF-8", encoding).encode(encoding))
     assert Model.load(path).name == "Décroissance"
+
+
+def test_the_example_in_nanomolar(examples):
+    sections = Model.load(examples / "enzyme" / "model.toml").to_dict()
+    assert sections["species"] == {"E": 12, "S": 120, "ES": 0, "P": 0}
+    assert sections["reactions"] == {
+        "binding": "E + S -> ES @ kon / cell / 602214076000000",
+        "binding_reverse": "ES -> E + S @ koff",
+        "catalysis": "ES -> E + P @ kcat",
+    }
+    refill = sections["interventions"]["refill"]
+    assert refill == {"when": "t >= 100", "set": {"S": "round(S + 602214076000000 * dose * cell)"}}
