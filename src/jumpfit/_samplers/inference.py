@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from jumpfit._arrays import Floats
 from jumpfit._filters.base import States
+from jumpfit._samplers.weights import normalised
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,3 +30,16 @@ class Inference:
     """Each particle's estimate."""
     states: States | None = None
     """Each particle's filter at the end of each series, unless that would take too much memory."""
+
+    @property
+    def flat_values(self) -> Floats:
+        """On (draw of any chain, inferred parameter)."""
+        return self.values.reshape(-1, self.values.shape[-1])
+
+    @property
+    def flat_log_weights(self) -> Floats:
+        return np.zeros(len(self.flat_values)) if self.log_weights is None else self.log_weights
+
+    @property
+    def weights(self) -> Floats:
+        return normalised(self.flat_log_weights)

@@ -6,6 +6,7 @@ import numpy as np
 
 from jumpfit._errors import FitError
 from jumpfit._filters.base import OUTCOME, log_likelihoods
+from jumpfit._filters.problem import Position
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.doubts import doubts_about_filters, doubts_about_weights
 from jumpfit._samplers.history import History
@@ -16,7 +17,6 @@ from jumpfit._samplers.pmmh import start_from_pmmh
 from jumpfit._samplers.proposal import Proposal
 from jumpfit._samplers.sequential import Pass
 from jumpfit._samplers.space import reported
-from jumpfit._filters.problem import Position
 
 _MARGIN, _MARGIN_FOR_UPDATES = 1.25, 1.8
 """Draws beyond those needed. Each new row wears them down, so a fit that is updated gets more."""

@@ -25,9 +25,10 @@ class Tuner:
         )
         self._compared_at = 0
 
-    def first_filter(self, name: str | None = None) -> Filter:
+    def first_filter(self, name: str | None = None, random_only: bool = False) -> Filter:
         size = self._context.settings.state_particles or tuning.LEAST_STATE_PARTICLES
-        filter = next((rival for rival in self._rivals if rival.name == name), self._rivals[0])
+        rivals = [rival for rival in self._rivals if rival.is_random or not random_only]
+        filter = next((rival for rival in rivals if rival.name == name), rivals[0])
         return replace(filter, state_particles=size, budget=tuning.first_budget(filter.problem))
 
     def _measure(self, particles: Particles, count: int) -> Measure:

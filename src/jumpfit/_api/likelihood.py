@@ -1,0 +1,98 @@
+"""`jumpfit.log_likelihood`."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from jumpfit._arrays import Floats
+from jumpfit._data.data import Data
+from jumpfit._data.reading import Table, read_data
+from jumpfit._errors import FitWarning, ModelError
+from jumpfit._execution.pool import Pool
+from jumpfit._filters.base import MAX_EVENTS
+from jumpfit._filters.choice import candidates
+from jumpfit._filters.problem import Problem
+from jumpfit._model.model import Model, as_model
+from jumpfit._runs.arguments import check_memory, number, parameter_values, seed_or_new, whole
+from jumpfit._runs.estimating import Estimates, estimate
+from jumpfit._runs.resources import open_threads
+
+
+def log_likelihood(
+    model: Model | str | os.PathLike[str],
+    data: Table,
+    params: Mapping[str, float] | None = None,
+    *,
+    filter: str = "auto",
+    state_particles: int | None = None,
+    repeats: int = 1,
+    seed: int | None = None,
+    covariates: Table | None = None,
+    threads: int | None = None,
+    max_events: int | None = None,
+    preweight: float | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+) -> Floats:
+    """`repeats` independent estimates of the log-likelihood, each unbiased on the natural scale.
+
+    `params` gives every parameter that has a prior, and may override fixed ones. Without
+    `state_particles`, enough are used for an SD of about 0.5. Other keywords are as for `fit`.
+    """
+    model = as_model(model)
+    table = read_data(model, data, covariates=covariates, day_first=day_first, decimal=decimal)
+    estimates = estimate_likelihood(
+        model,
+        table,
+        params,
+        filter=filter,
+        state_particles=state_particles,
+        repeats=repeats,
+        seed=seed,
+        threads=threads,
+        max_events=max_events,
+        preweight=preweight,
+    )
+    for warning in estimates.warnings:
+        warnings.warn(warning, FitWarning, stacklevel=2)
+    return estimates.log_likelihoods
+
+
+def estimate_likelihood(
+    model: Model,
+    data: Data,
+    params: Mapping[str, float] | None,
+    *,
+    filter: str,
+    state_particles: int | None,
+    repeats: int,
+    seed: int | None,
+    threads: int | None,
+    max_events: int | None,
+    preweight: float | None,
+) -> Estimates:
+    """As `log_likelihood`, and says which filter was used."""
+    given = {**model.fixed, **parameter_values(model, params)}
+    if missing := [name for name in model.parameters if name not in given]:
+        raise ModelError(
+            f"The likelihood needs a value for {', '.join(missing)}. Give each in params "
+            f"(--set {missing[0]}=VALUE)."
+        )
+    problem, repeats = Problem(model, data), whole("repeats", repeats, most=10**7)
+    size = None if state_particles is None else whole("state_particles", state_particles)
+    check_memory(64 * (size or 0) * (len(problem.network.state) + 3), {"state_particles": size})
+    filters = candidates(
+        problem,
+        filter,
+        None if preweight is None else number("preweight", preweight, 1e-3),
+        whole("max_events", MAX_EVENTS if max_events is None else max_events, most=2**53),
+    )
+    theta = np.array([given[name] for name in model.parameters], float)
+    with open_threads(threads) as executor:
+        estimates = estimate(
+            Pool(executor), filters, theta, size, repeats, np.random.default_rng(seed_or_new(seed))
+        )
+    return replace(estimates, warnings=(*data.warnings, *estimates.warnings))

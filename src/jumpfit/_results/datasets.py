@@ -1,0 +1,42 @@
+"""Simulated runs as an xarray dataset."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jumpfit._data.times import labels
+from jumpfit._model.expressions import compute
+from jumpfit._model.model import Model
+from jumpfit._runs.simulating import Runs
+
+
+def _one_series(model: Model, runs: Runs) -> xr.Dataset:
+    shape, dims = runs.observed.shape[:2], ("run", "time")
+    variables: dict[str, Any] = {"observed": ((*dims, "column"), runs.observed)}
+    if runs.values:
+        variables |= {name: (dims, runs.values[name].astype(np.int64)) for name in model.species}
+        for name, expr in model.derived.items():
+            if name not in model.derived_parameters:
+                variables[name] = (dims, np.broadcast_to(compute(expr, runs.values), shape).copy())
+    times = labels(runs.series, runs.series.times)
+    coordinates = {"run": np.arange(shape[0]), "time": times, "column": list(model.columns)}
+    return xr.Dataset(variables, coordinates)
+
+
+def to_dataset(model: Model, series: Sequence[Runs], seed: int) -> xr.Dataset:
+    """Series are put on all their times together, with NaN where one has no row."""
+    parts = [_one_series(model, runs) for runs in series]
+    dataset = parts[0]
+    if series[0].series.name is not None:
+        names = xr.DataArray([runs.series.name for runs in series], dims="series", name="series")
+        dataset = xr.concat(parts, names, join="outer").transpose("run", "series", ...)
+    if values := series[0].values:
+        count = dataset.sizes["run"]
+        constants = {name: values[name] for name in model.parameters}
+        constants |= {n: compute(model.derived[n], values) for n in model.derived_parameters}
+        dataset = dataset.assign(
+            {n: ("run", np.broadcast_to(v, (count, 1))[:, 0].copy()) for n, v in constants.items()}
+        )
+    return dataset.assign_attrs(seed=str(seed))

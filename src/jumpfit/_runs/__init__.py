@@ -1,0 +1,1 @@
+"""Carries out a request: checks its options, sets up where it runs, and calls a sampler."""

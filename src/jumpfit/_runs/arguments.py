@@ -1,0 +1,81 @@
+"""Checks on the keywords of the public functions."""
+
+import math
+import secrets
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+from jumpfit._errors import JumpfitError, ModelError, suggest
+from jumpfit._model.model import Model
+
+MOST_MEMORY = 8 * 2**30
+"""In bytes. A request that would need more is refused before it starts."""
+
+
+def whole(name: str, value: Any, least: int = 1, most: int = 2**31) -> int:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and least <= value <= most and value == int(value)):
+        raise JumpfitError(
+            f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}."
+        )
+    return int(value)
+
+
+def number(name: str, value: Any, least: float, most: float = math.inf) -> float:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (is_number and least <= value <= most and abs(value) < 1e308):
+        span = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
+        raise JumpfitError(f"{name} must be a number {span}, not {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise JumpfitError(f"There is no {name} {value!r}. {suggest(str(value), choices)}")
+    return value
+
+
+def seed_or_new(seed: Any) -> int:
+    if seed is None:
+        return secrets.randbits(32)
+    if not isinstance(seed, Integral) or isinstance(seed, bool) or int(seed) < 0:
+        raise JumpfitError(f"seed must be a whole number, at least 0, not {seed!r}.")
+    return int(seed)
+
+
+def parameter_values(model: Model, params: Any) -> dict[str, float]:
+    """The values given for some of a model's parameters."""
+    if params is None:
+        return {}
+    if not hasattr(params, "items"):
+        raise ModelError(
+            f'params must map names to numbers, as in {{"beta": 0.3}}, not {params!r}.'
+        )
+    values = {}
+    for name, value in params.items():
+        if name in model.derived or name in model.species:
+            raise ModelError(
+                f"params: '{name}' is not a parameter. Set those that it is computed from, or "
+                "give it a parameter of its own in the model."
+            )
+        if name not in model.parameters:
+            hint = suggest(str(name), model.parameters)
+            raise ModelError(f"params: the model has no parameter '{name}'. {hint}")
+        try:
+            values[name] = float(value)
+        except (TypeError, ValueError, OverflowError):
+            values[name] = math.nan
+        if not math.isfinite(values[name]):
+            raise ModelError(f"params: {name} is {value!r}. Give a finite number.")
+    return values
+
+
+def check_memory(size: float, causes: Mapping[str, int | None]) -> None:
+    """`size` is an estimate in bytes, and `causes` the counts that the user can lower."""
+    if size > MOST_MEMORY:
+        listed = " and ".join(f"{count:,} {name}" for name, count in causes.items() if count)
+        raise JumpfitError(
+            f"{listed} would take about {size / 2**30:,.0f} GB of memory, and the limit is "
+            f"{MOST_MEMORY // 2**30} GB. Ask for fewer."
+        )

@@ -1,0 +1,121 @@
+"""Checks a fit's settings, and runs its sampler."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jumpfit._errors import JumpfitError, ModelError
+from jumpfit._filters.base import MAX_EVENTS
+from jumpfit._filters.choice import candidates
+from jumpfit._filters.problem import Position, Problem
+from jumpfit._runs.arguments import check_memory, number, one_of, seed_or_new, whole
+from jumpfit._runs.display import showing_progress
+from jumpfit._runs.resources import Resources
+from jumpfit._samplers import classic, smc2
+from jumpfit._samplers.doubts import doubts_about_bounds
+from jumpfit._samplers.inference import Inference
+from jumpfit._samplers.particles import Context
+from jumpfit._samplers.pmmh import pmmh
+from jumpfit._samplers.settings import Settings
+from jumpfit._samplers.space import Space
+
+SAMPLERS: dict[str, Callable[[Context], Inference]] = {
+    "smc2": smc2.smc2,
+    "pmmh": pmmh,
+}
+PRESETS: dict[str, Callable[[Context], Inference]] = {"classic": classic.classic}
+
+_FILTERED = ("smc2", "classic", "pmmh")
+# For each optional setting: its check, and the methods and presets that have a use for it.
+_OPTIONS: dict[str, tuple[Callable[[str, Any], float], tuple[str, ...] | None]] = {
+    "particles": (lambda name, value: whole(name, value, least=20), _FILTERED),
+    "state_particles": (whole, _FILTERED),
+    "preweight": (lambda name, value: number(name, value, 1e-3), _FILTERED),
+    "max_events": (lambda name, value: whole(name, value, most=2**53), None),
+    "max_time": (lambda name, value: number(name, value, 1e-3), None),
+    "chains": (lambda name, value: whole(name, value, most=10_000), ("pmmh", "da-mcmc")),
+    "iterations": (lambda name, value: whole(name, value, least=4), ("pmmh", "da-mcmc")),
+    "ess_threshold": (lambda name, value: number(name, value, 0.01, 1), ("smc2", "classic")),
+    "acceptance_threshold": (lambda name, value: number(name, value, 0, 1), ("classic",)),
+    "pmmh_start": (whole, ("smc2", "classic")),
+    "update_fraction": (lambda name, value: number(name, value, 1e-3, 1), ("da-mcmc",)),
+}
+
+
+def checked_settings(
+    *, seed: Any, method: Any, filter: Any, preset: Any, tolerance: Any, **options: Any
+) -> Settings:
+    method = one_of("method", method, SAMPLERS)
+    if preset is not None and one_of("preset", preset, PRESETS) and method != "smc2":
+        raise JumpfitError(f'preset="{preset}" is a form of method="smc2". Drop one of the two.')
+    if method == "da-mcmc" and filter != "auto":
+        raise JumpfitError(
+            'method="da-mcmc" runs no filter. Drop filter, or choose another method.'
+        )
+    checked: dict[str, Any] = {"max_events": MAX_EVENTS}
+    for name, value in options.items():
+        check, users = _OPTIONS[name]
+        if value is not None and users and (preset or method) not in users:
+            listed = " or ".join(f'{"preset" if u in PRESETS else "method"}="{u}"' for u in users)
+            raise JumpfitError(f"{name} applies only to {listed}. Drop it, or use that.")
+        if value is not None:
+            checked[name] = check(name, value)
+    tolerance = number("tolerance", tolerance, 1e-3, 1)
+    return Settings(seed_or_new(seed), method, filter, preset, tolerance, **checked)
+
+
+def _check(problem: Problem, settings: Settings) -> None:
+    if not problem.model.priors:
+        raise ModelError(
+            "The model has no parameter with a prior, so there is nothing to fit. Give one a "
+            'prior, as in beta = "LogNormal(0, 1)", or use log_likelihood.'
+        )
+    candidates(problem, settings.filter, settings.preweight, settings.max_events)
+    rows = sum(problem.end)
+    if (settings.pmmh_start or 0) >= rows:
+        raise JumpfitError(f"pmmh_start must leave some of the {rows} rows for SMC². Lower it.")
+    particles = settings.particles or (classic.PARTICLES if settings.preset else 600)
+    each = 200 + 12 * (settings.state_particles or 32) * (len(problem.network.state) + 1)
+    check_memory(
+        particles * each, {"particles": particles, "state_particles": settings.state_particles}
+    )
+    draws = (settings.chains or 8) * (settings.iterations or 0)
+    check_memory(100 * draws * len(problem.model.priors), {"iterations": settings.iterations})
+
+
+@contextmanager
+def opened(
+    problem: Problem, settings: Settings, resources: Resources, stream: int = 0
+) -> Iterator[Context]:
+    """Each `stream` of a seed is independent of the others."""
+    rng = np.random.default_rng([stream, settings.seed])
+    with (
+        resources.pool(problem, settings) as pool,
+        showing_progress(resources.progress, settings.max_time) as progress,
+    ):
+        yield Context(problem, settings, Space.of(problem.model), pool, rng, progress)
+
+
+def _with_doubts(problem: Problem, inference: Inference) -> Inference:
+    bounds = doubts_about_bounds(problem.model, inference.flat_values, inference.weights)
+    return replace(inference, warnings=(*problem.data.warnings, *inference.warnings, *bounds))
+
+
+def infer(problem: Problem, settings: Settings, resources: Resources) -> Inference:
+    _check(problem, settings)
+    sampler = PRESETS[settings.preset] if settings.preset else SAMPLERS[settings.method]
+    with opened(problem, settings, resources) as context:
+        return _with_doubts(problem, sampler(context))
+
+
+def infer_more(
+    problem: Problem, settings: Settings, resources: Resources, old: Inference, seen: Position
+) -> Inference:
+    """As `infer`, going on from a fit to the rows up to `seen` if its method can."""
+    if settings.method != "smc2" or settings.preset:
+        return infer(problem, settings, resources)
+    with opened(problem, settings, resources, stream=sum(seen)) as context:
+        return _with_doubts(problem, smc2.update(context, old, seen))

@@ -1,0 +1,170 @@
+"""Paths given a fit: the hidden past, the future, and each row as foreseen from those before."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from jumpfit._arrays import Floats, Ints, Keys
+from jumpfit._data.data import Data
+from jumpfit._errors import FitError
+from jumpfit._execution.threads import Threads
+from jumpfit._filters.base import Batch, Filter
+from jumpfit._filters.choice import FILTERS
+from jumpfit._filters.forward import MAX_SIMULATED_EVENTS, Simulator
+from jumpfit._filters.particle import ParticleFilter
+from jumpfit._filters.prediction import one_step_ahead, pick, trace_paths
+from jumpfit._runs.simulating import Runs, simulate_counts
+from jumpfit._samplers import weights as weighing
+from jumpfit._samplers.inference import Inference
+from jumpfit._samplers.particles import Context
+from jumpfit._samplers.proposal import Proposal
+from jumpfit._samplers.space import full_theta
+from jumpfit._samplers.tuner import Tuner
+
+_PATHS_PER_FILTER = 4
+_LARGEST_TRACE = 2**22
+"""In numbers, for one task."""
+
+
+class Predictor:
+    def __init__(self, context: Context, threads: Threads, inference: Inference) -> None:
+        self._threads, self._inference, self._rng = threads, inference, context.rng
+        # Only a particle filter has ancestors to trace, so the fit's own choice may not do.
+        settings = replace(context.settings, filter="auto", state_particles=None, preweight=None)
+        self._context, self._problem = replace(context, settings=settings), context.problem
+
+    def _proposal(self) -> Proposal:
+        space, inference = self._context.space, self._inference
+        chosen = weighing.systematic(self._rng, inference.weights, 4000)
+        return Proposal.fit(
+            space, space.points(inference.flat_values[chosen]), np.zeros(4000), 0.05
+        )
+
+    def _particle_filter(self, proposal: Proposal, runs: int) -> ParticleFilter:
+        inference, tuner = self._inference, Tuner(self._context)
+        filter = tuner.first_filter(inference.filter, random_only=True)
+        filter = replace(filter, budget=inference.diagnostics.get("budget", filter.budget))
+        filter = replace(filter, state_particles=inference.state_particles or 128)
+        if filter.name != inference.filter or self._context.settings.preset:
+            while not (pilot := self._context.draw(filter, proposal, 64, self._problem.end)).ess:
+                if (stronger := tuner.stronger(filter, pilot)) is None:
+                    raise FitError(
+                        "No particle filter survives these data, so paths cannot be drawn."
+                    )
+                filter = stronger
+            filter = tuner.for_posterior(pilot, 1.0, runs, random_only=True).filter
+        assert isinstance(filter, ParticleFilter)
+        return filter
+
+    def _smooth(self, runs: int) -> tuple[Floats, list[Floats]]:
+        """Parameters, and each series' counts on (run, row, count), given all the data.
+
+        Every run comes from a filter of its own, weighted as in the fit's last stage, so the
+        paths do not collapse to one ancestor however long the series.
+        """
+        context, rng, proposal = self._context, self._rng, self._proposal()
+        filter = self._particle_filter(proposal, runs)
+        wanted = min(max(runs / 2, 200), max(1 / context.settings.tolerance**2, runs / 8))
+        trace = max(filter.size(k) * rows for k, rows in enumerate(self._problem.end))
+        share = min(max(_LARGEST_TRACE // trace, 1), 64)
+
+        def draw(count: int) -> tuple[Floats, Floats, list[Floats]]:
+            points = proposal.sample(rng, count)
+            points = points[context.space.log_prior(points) > -np.inf]
+            theta, keys = context.theta(points), context.keys(len(points))
+            firsts = range(0, len(points), share)
+            parts = self._threads.map(
+                partial(_trace, filter, theta[i : i + share], keys[i : i + share]) for i in firsts
+            )
+            log_weights = np.concatenate([part[0] for part in parts])
+            log_weights += context.space.log_prior(points) - proposal.log_density(points)
+            return (
+                theta,
+                log_weights,
+                [np.concatenate(s) for s in zip(*(part[1] for part in parts), strict=True)],
+            )
+
+        rounds = [draw(200)]
+        efficiency = max(weighing.ess(rounds[0][1]) / 200, 0.03)
+        rounds.append(draw(max(math.ceil(wanted / efficiency) - 200, 50)))
+        theta, log_weights = (np.concatenate([r[k] for r in rounds]) for k in (0, 1))
+        weights = weighing.normalised(log_weights).repeat(_PATHS_PER_FILTER)
+        chosen, path = np.divmod(
+            rng.permutation(weighing.systematic(rng, weights, runs)), _PATHS_PER_FILTER
+        )
+        series = zip(rounds[0][2], rounds[1][2], strict=True)
+        return theta[chosen], [
+            np.concatenate(parts)[chosen, path].astype(float) for parts in series
+        ]
+
+    def states(self, runs: int) -> list[Runs]:
+        theta, counts = self._smooth(runs)
+        pairs = zip(self._problem.data.series, counts, strict=True)
+        return [Runs.of(self._problem.network, s, theta, c, self._rng) for s, c in pairs]
+
+    def _present(self, runs: int) -> tuple[Floats, list[Floats]]:
+        """Parameters, and each series' counts at its last row."""
+        inference, problem = self._inference, self._problem
+        if inference.states is None or inference.filter is None:
+            theta, counts = self._smooth(runs)
+            return theta, [series[:, -1] for series in counts]
+        chosen = self._rng.permutation(weighing.systematic(self._rng, inference.weights, runs))
+        filter: Filter = FILTERS[inference.filter](problem, inference.filter, 1)
+        clouds = [inference.states[k] for k in range(len(problem.end))]
+        return full_theta(problem.model, inference.flat_values[chosen]), [
+            filter.counts(c, k, problem.end[k], chosen, pick(self._rng, c, chosen))
+            for k, c in enumerate(clouds)
+        ]
+
+    def forecast(self, schedule: Data, runs: int, what_if: dict[str, float]) -> list[Runs]:
+        network = self._problem.network
+        theta, present = self._present(runs)
+        for name, value in what_if.items():
+            theta[:, network.model.parameters.index(name)] = value
+        limit, result = max(self._context.settings.max_events, MAX_SIMULATED_EVENTS), []
+        for past, future, initial in zip(
+            self._problem.data.series, schedule.series, present, strict=True
+        ):
+            simulator = Simulator.of(network, future, limit, reported=~np.isnan(past.values[-1]))
+            counts = simulate_counts(self._threads, simulator, theta, self._rng, initial)
+            result.append(Runs.of(network, future, theta, counts, self._rng))
+        return result
+
+    def one_step_ahead(self, runs: int) -> list[Runs]:
+        """Each row given the rows before it, with parameters from the whole fit's posterior.
+
+        Runs are independent from one time to the next.
+        """
+        problem, inference = self._problem, self._inference
+        filter = self._particle_filter(self._proposal(), 32)
+        theta = full_theta(
+            problem.model,
+            inference.flat_values[weighing.systematic(self._rng, inference.weights, 32)],
+        )
+
+        def task(index: int, keys: Keys, cancel: Ints) -> Runs:
+            series, rng = problem.data.series[index], np.random.default_rng(keys)
+            rows = one_step_ahead(filter, Batch(theta, keys, cancel), index, runs, rng)
+            observed = np.full((runs, *series.values.shape), np.nan)
+            for row, (particles, counts) in enumerate(rows):
+                alone = replace(series, times=series.times[[row]])
+                observed[:, row] = Runs.of(
+                    problem.network, alone, theta[particles], counts, rng
+                ).observed[:, 0]
+            return Runs(series, {}, observed)
+
+        indices = range(len(problem.end))
+        return self._threads.map([partial(task, k, self._context.keys(32)) for k in indices])
+
+
+def _trace(
+    filter: ParticleFilter, theta: Floats, keys: Keys, cancel: Ints
+) -> tuple[Floats, list[Floats]]:
+    batch, rng = Batch(theta, keys, cancel), np.random.default_rng(keys)
+    traced = [
+        trace_paths(filter, batch, k, _PATHS_PER_FILTER, rng)
+        for k in range(len(filter.problem.end))
+    ]
+    return np.sum([total for total, _ in traced], axis=0), [paths for _, paths in traced]

@@ -1,0 +1,106 @@
+"""Simulates many runs of a series, and draws their observations."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from jumpfit._arrays import Floats, Ints, Mask
+from jumpfit._data.data import Series
+from jumpfit._data.times import label
+from jumpfit._errors import ModelError
+from jumpfit._execution.threads import Threads
+from jumpfit._filters.forward import Simulator
+from jumpfit._filters.prediction import named_values
+from jumpfit._kernel.network import Network
+from jumpfit._model.expressions import compute
+from jumpfit._model.likelihood import cell, distributions
+from jumpfit._model.parts import Counter
+from jumpfit._runs.arguments import check_memory
+
+_BLOCK = 256
+"""Runs that share a random stream. Fixed, so that threads cannot change the result."""
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """Paths of one series, at its rows' times."""
+
+    series: Series
+    values: dict[str, Floats]
+    """Each name's value, in arrays that broadcast to (run, time)."""
+    observed: Floats
+    """On (run, time, column)."""
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        series: Series,
+        theta: Floats,
+        counts: Floats,
+        rng: np.random.Generator,
+    ) -> "Runs":
+        values = named_values(network, series, series.times, theta, counts)
+        return cls(series, values, _observe(network, series, values, counts.shape[:2], rng))
+
+
+def check_size(network: Network, runs: int, rows: int) -> None:
+    model = network.model
+    each = 24 * (len(network.state) + len(model.derived) + len(model.columns) + 1)
+    check_memory(each * runs * rows, {"runs": runs, "times": rows})
+
+
+def simulate_counts(
+    threads: Threads,
+    simulator: Simulator,
+    theta: Floats,
+    rng: np.random.Generator,
+    initial: Floats | None = None,
+) -> Floats:
+    """On (run, row, count)."""
+    shape = (len(simulator.network.state), len(simulator.series.times), len(theta))
+    counts = np.empty(shape).T
+
+    def task(block: slice, key: int, cancel: Ints) -> None:
+        counts[block] = simulator.run(
+            theta[block], key, None if initial is None else initial[block], cancel
+        )
+
+    blocks = [slice(first, first + _BLOCK) for first in range(0, len(theta), _BLOCK)]
+    keys = rng.integers(2**63, size=len(blocks)).tolist()
+    threads.map(partial(task, block, key) for block, key in zip(blocks, keys, strict=True))
+    return counts
+
+
+def _observe(
+    network: Network,
+    series: Series,
+    values: dict[str, Floats],
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+) -> Floats:
+    model, drawn = network.model, {}
+    values = dict(values)
+    for column, distribution in distributions(model.observations).items():
+        arguments = [np.broadcast_to(compute(a, values), shape) for a in distribution.arguments]
+        invalid: Mask = np.broadcast_to(compute(distribution.valid, values) == 0, shape)
+        if distribution.family.support == "count":
+            invalid = invalid | (compute(distribution.moments[0], values) > 1e15)
+        if invalid.any():
+            run, row = np.argwhere(invalid)[0]
+            family = distribution.family
+            pairs = zip(family.arguments, arguments, strict=True)
+            listed = ", ".join(f"{name} = {argument[run, row]:.6g}" for name, argument in pairs)
+            raise ModelError(
+                f"[observations] {column}: the distribution has {listed} at time "
+                f"{label(series, series.times[row])}. In {family.name}, {family.requirement}: "
+                "change the expression, or its parameters."
+            )
+        drawn[column] = values[cell(column).name] = distribution.family.sample(rng, *arguments)
+    for column, j in network.marked.items():
+        drawn[column] = values[Counter("count", network.reactions[j].name).name]
+    observed = np.empty((len(model.columns), *shape))
+    for k, column in enumerate(model.columns):
+        observed[k] = drawn[column]
+    return np.moveaxis(observed, 0, -1)
