@@ -32,8 +32,10 @@ def test_two_rates_are_recovered(oscillator):
         parameters={"deltaR": "LogUniform(0.04, 2)", "betaR": "LogUniform(1, 15)"},
         observations={"repressor": "Normal(R, 150)", "complex": "Normal(C, 150)"},
     )
-    data = jf.simulate(model, range(2, 21, 2), params=truth, seed=1).observed.isel(run=0)
-    draws = jf.fit(model, data.to_pandas(), tolerance=0.2, seed=2).posterior
+    data = jf.simulate(model, range(3, 19, 3), params=truth, seed=1).observed.isel(run=0)
+    # A day of this model is some 50,000 firings, so the fit is kept small.
+    sizes = {"particles": 400, "state_particles": 16, "tolerance": 0.25}
+    draws = jf.fit(model, data.to_pandas(), filter="bootstrap", seed=2, **sizes).posterior
     for name, value in truth.items():
         prior, logs = model.priors[name], np.log(draws[name].to_numpy())
         assert abs(logs.mean() - np.log(value)) < 3.5 * logs.std()

@@ -6,6 +6,7 @@ import pickle
 import pytest
 from sbml_files import SbmlFile, decay
 
+import jumpfit as jf
 from jumpfit._model.expressions import compute
 from jumpfit._model.model import Model, as_model
 
@@ -277,3 +278,29 @@ def test_the_example_in_nanomolar(examples):
     }
     refill = sections["interventions"]["refill"]
     assert refill == {"when": "t >= 100", "set": {"S": "round(S + 602214076000000 * dose * cell)"}}
+
+
+@pytest.mark.parametrize(
+    ("trigger", "initially", "path"),
+    [
+        ("time >= 1", True, [10, 15, 15]),
+        ("time > 1.5", True, [10, 10, 15]),
+        ("time == 1.5", True, [10, 10, 15]),
+        ("time >= 0", False, [15, 15, 15]),
+        ("time >= 0", True, [10, 10, 10]),
+        ("time < 0.5 || time > 1.5", True, [10, 10, 15]),
+    ],
+)
+def test_events_on_the_kernel(tmp_path, trigger, initially, path):
+    file = decay(law="0 * X").event("dose", trigger, {"X": "X + 5"}, initially=initially)
+    paths = jf.simulate(file.save(tmp_path), [0, 1, 2], seed=1)
+    assert paths["X"].isel(run=0).to_numpy().tolist() == path
+
+
+def test_a_switched_rate_on_the_kernel(tmp_path):
+    file = decay(amount=1000).event("off", "time >= 1", {"k": "0"})
+    left = jf.simulate(file.save(tmp_path), [1, 9], runs=400, seed=1)["X"]
+    survival = math.exp(-0.5)
+    error = math.sqrt(1000 * survival * (1 - survival) / 400)
+    assert (left.isel(time=0) == left.isel(time=1)).all()
+    assert abs(left.mean() - 1000 * survival) < 4 * error
