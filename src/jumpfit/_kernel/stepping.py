@@ -5,7 +5,7 @@ exp ∫ Σ (q − 1) h over the whole stretch, the time before the first firing 
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -26,6 +26,7 @@ from jumpfit._kernel.values import (
     maximum,
     minimum,
     times,
+    total_of,
     where,
 )
 from jumpfit._model.parts import Reaction
@@ -55,24 +56,27 @@ class Stretch:
 
 
 class _Choice:
-    """The reaction whose share of the running sums holds a number, or none."""
+    """A reaction drawn in proportion to its rate, by comparisons against running sums."""
 
-    def __init__(self, rates: Sequence[Operand], shop: Workshop, kind: str) -> None:
-        self._code, self._kind = shop.code, kind
-        self.sums = [shop.code.vector(total, kind) for total in accumulate(rates, initial=0.0)][1:]
-        self.total = self.sums[-1]
+    def __init__(self, shop: Workshop, rates: Sequence[Operand], kind: str) -> None:
+        self._sums = [shop.code.vector(total, kind) for total in accumulate(rates)]
+        self.total = self._sums[-1]
+        self._pick = shop.stream.uniform(kind) * self.total
 
-    def look_up(
-        self, pick: Value, tables: Mapping[str, Sequence[Operand]], none: Mapping[str, float]
-    ) -> dict[str, Value]:
-        """Each table's entry for the chosen reaction. Runs of equal entries cost one select."""
-        found = {name: self._code.vector(none.get(name, 0), self._kind) for name in tables}
-        latest: dict[str, Operand] = {name: none.get(name, 0) for name in tables}
-        for j in reversed(range(len(self.sums))):
-            below = pick < self.sums[j]
-            for name, table in tables.items():
-                if table[j] != latest[name]:
-                    latest[name], found[name] = table[j], where(below, table[j], found[name])
+    def masks(self, happens: Value) -> Iterator[Value]:
+        """For each reaction in turn, the lanes in which something happens and it is the one."""
+        earlier = None
+        for total in self._sums:
+            so_far = happens & (self._pick < total)
+            yield so_far if earlier is None else so_far & ~earlier
+            earlier = so_far
+
+    def look_up(self, table: Sequence[Operand], happens: Value, otherwise: float) -> Value:
+        """The chosen reaction's entry. A run of equal entries costs one select."""
+        found, latest = self.total.like(otherwise), otherwise
+        for entry, total in reversed(list(zip(table, self._sums, strict=True))):
+            if entry != latest:
+                found, latest = where(happens & (self._pick < total), entry, found), entry
         return found
 
 
@@ -124,30 +128,29 @@ class Direct:
                 shop.guard.refuse(bad, Fault.HAZARD, here.given(now))
 
         steering = self._stretch.steer(counts, hazards, left)
-        choice = _Choice(
-            [times(h, q) for h, q in zip(hazards, steering.tilts, strict=True)], shop, kind
-        )
+        choice = _Choice(shop, list(map(times, hazards, steering.tilts)), kind)
         wait = shop.stream.exponential(kind) / abs(choice.total)
-        fires = wait < steering.reach
-        passed = where(fires, wait, steering.reach)
-        pick = where(fires, shop.stream.uniform(kind) * choice.total, math.inf)
-        tables = {name: shop.network.steps(name) for name in counts}
-        chosen = choice.look_up(pick, {**tables, "[tilt]": steering.tilts}, {"[tilt]": 1})
-        self._advance(counts, chosen, fires, passed)
-
+        fires, passed = wait < steering.reach, minimum(wait, steering.reach)
+        self._advance(counts, choice, fires, passed)
         if any(tilt != 1 for tilt in steering.tilts):
-            untilted = sum(hazards[1:], hazards[0])
-            self._integral.value += (choice.total - untilted) * passed
-            self._mantissa.value, exponent = maths.split(self._mantissa.value * chosen["[tilt]"])
-            self._exponent.value += exponent
+            self._integral.value += (choice.total - total_of(hazards)) * passed
+            self._divide_weight(choice.look_up(steering.tilts, fires, 1))
 
     def _advance(
-        self, counts: Mapping[str, Value], steps: Mapping[str, Value], fires: Value, passed: Value
+        self, counts: Mapping[str, Value], choice: _Choice, fires: Value, passed: Value
     ) -> None:
+        counts = dict(counts)
+        for change, fired in zip(self._shop.network.changes, choice.masks(fires), strict=True):
+            for name, step in change.items():
+                counts[name] = where(fired, counts[name] + step, counts[name])
         for name, variable in self.counts.items():
-            variable.value = counts[name] + steps[name]
+            variable.value = counts[name]
         self._firings.value = where(fires, self._firings.value + 1, self._firings.value)
         self.left.value -= passed
+
+    def _divide_weight(self, divisor: Value) -> None:
+        self._mantissa.value, exponent = maths.split(self._mantissa.value * divisor)
+        self._exponent.value += exponent
 
     def finish(self) -> None:
         """Hands the lanes back, in float64."""
@@ -230,7 +233,7 @@ class Thinned(Direct):
             where(q > 0, q * b.upper, maximum(b.upper - b.lower, 0))
             for q, b in zip(tilts, bounds, strict=True)
         ]
-        choice = _Choice(rates, shop, F64)
+        choice = _Choice(shop, rates, F64)
         reach = where(usable, minimum(span, steering.reach), 0)
         wait = shop.stream.exponential() / abs(choice.total)
         proposes = wait < reach
@@ -238,20 +241,11 @@ class Thinned(Direct):
 
         then = parameters.given({**self._at(left - passed), **counts})
         hazards = self._check_hazards(then, passed > 0)
-        pick = where(proposes, shop.stream.uniform() * choice.total, math.inf)
-        tables = {"tilt": tilts, "hazard": hazards, "upper": uppers, "rate": rates}
-        it = choice.look_up(pick, tables, {"tilt": 1})
-        fires = proposes & (it["tilt"] > 0) & (shop.stream.uniform() * it["upper"] < it["hazard"])
-        steps = {name: shop.network.steps(name) for name in counts}
-        self._advance(
-            counts, choice.look_up(where(fires, pick, math.inf), steps, {}), fires, passed
-        )
-
-        divisor = where(
-            it["tilt"] > 0, it["tilt"], it["rate"] / (it["rate"] + it["upper"] - it["hazard"])
-        )
-        self._mantissa.value, exponent = maths.split(self._mantissa.value * divisor)
-        self._exponent.value += exponent
+        tilt = choice.look_up(tilts, proposes, 1)
+        hazard, upper, rate = (choice.look_up(t, proposes, 0) for t in (hazards, uppers, rates))
+        fires = (tilt > 0) & (shop.stream.uniform() * upper < hazard)
+        self._advance(counts, choice, fires, passed)
+        self._divide_weight(where(tilt > 0, tilt, rate / (rate + upper - hazard)))
         self._integral.value += (
             sum((q - 1) * b for q, b in zip(tilts, uppers, strict=True)) * passed
         )

@@ -112,7 +112,9 @@ class Value:
         return self.like(other) - self
 
     def __mul__(self, other: Operand) -> Value:
-        return self if _is(other, 1) else self._binary(other, "fmul contract", "mul")
+        if _is(other, 1) or _is(other, -1):
+            return self if _is(other, 1) else -self
+        return self._binary(other, "fmul contract", "mul")
 
     __rmul__ = __mul__
 
@@ -240,8 +242,16 @@ def times(left: Operand, right: Operand) -> Any:
     return 0.0 if _is(left, 0) or _is(right, 0) else left * right
 
 
+def total_of(terms: Iterable[Operand]) -> Any:
+    """A sum in short chains, which the processor can work on side by side."""
+    rest = [term for term in terms if not _is(term, 0)]
+    while len(rest) > 4:
+        rest = [sum(rest[first : first + 4]) for first in range(0, len(rest), 4)]
+    return sum(rest, 0.0)
+
+
 def dot(left: Iterable[Operand], right: Iterable[Operand]) -> Any:
-    return sum((times(a, b) for a, b in zip(left, right, strict=True)), 0.0)
+    return total_of(times(a, b) for a, b in zip(left, right, strict=True))
 
 
 def all_of(conditions: Iterable[Value], code: Code) -> Value:
