@@ -1,0 +1,98 @@
+"""Each row against what the rows before it foretold, to show where the model fails."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jumpfit._arrays import Floats
+from jumpfit._results.plots import canvas
+from jumpfit._results.plots.canvas import BLUE, GREY, INK, RED, Block
+from jumpfit._results.plots.predictions import (
+    SURPRISE,
+    Check,
+    Selection,
+    check_rows,
+    event_columns,
+    select,
+)
+
+if TYPE_CHECKING:
+    from jumpfit._results.fit import Fit
+
+_MOST_NAMES = 50
+_SCORE = "Surprise, as a normal score"
+
+
+def plot_checks(fit: Fit, *, series: Selection = None, seed: int | None = None) -> Figure:
+    """Each value against its prediction from the rows before it, and how surprising it is.
+
+    Args:
+        series: The name of a series, or several. Of several, only the surprise is shown.
+        seed: By default the fit's own, so that the same fit gives the same picture.
+    """
+    return draw_checks(fit, list(check_rows(fit, select(fit, series), seed)))
+
+
+def draw_checks(fit: Fit, checks: Sequence[Check]) -> Figure:
+    columns, events = fit.data.columns, event_columns(fit.model)
+    by_column = [[check for check in checks if check.column == column] for column in columns]
+    is_alone = len(checks) == len(columns)
+    whose = f" in {checks[0].series.name}" if is_alone and checks[0].series.name else ""
+    blocks = []
+    for column in columns:
+        heading = f"One step ahead: {canvas.short(column)}{whose}"
+        panels = 1 if is_alone and column in events else 2
+        xlabel, height = (fit.data.time_column, 1.6) if is_alone else ("", 2.1)
+        blocks.append(Block(heading, panels, 1, height, xlabel, share_x=is_alone))
+    key = {"data": canvas.dot_key(), "outside the 95 % interval": canvas.dot_key(RED, "D")}
+    if is_alone and set(columns) - events:
+        key["50 % predicted"] = canvas.band_key(BLUE, inner=True)
+    key["95 % predicted"] = canvas.band_key(BLUE)
+
+    figure, grids = canvas.lay_out(blocks, key)
+    for grid, column, group in zip(grids, columns, by_column, strict=True):
+        times = np.concatenate([check.predicted.times for check in group])
+        scores = np.concatenate([check.scores for check in group])
+        over_time = grid[-1 if is_alone else 0]
+        sense = ": above 0, the event came early" if column in events else ""
+        canvas.title(over_time, _SCORE + sense)
+        _scores(over_time, times, scores)
+        canvas.time_axis(over_time, times)
+        if not is_alone:
+            over_time.set_xlabel(canvas.short(fit.data.time_column), **canvas.text(9, GREY))
+            _by_series(grid[1], group)
+        elif column not in events:
+            canvas.title(grid[0], "Each value and its prediction")
+            canvas.bars(grid[0], times, group[0].predicted.quantiles, BLUE)
+            _marked(grid[0], times, group[0].values, scores)
+    return figure
+
+
+def _marked(axes: Axes, places: Any, values: Floats, scores: Floats) -> None:
+    outside = np.abs(scores) > SURPRISE
+    canvas.dots(axes, places, np.where(outside, np.nan, values), INK)
+    axes.plot(places[outside], values[outside], "D", color=RED, markersize=4, mew=0, zorder=4)
+
+
+def _scores(axes: Axes, places: Any, scores: Floats) -> None:
+    axes.axhspan(-SURPRISE, SURPRISE, color=BLUE, alpha=0.12, linewidth=0)
+    _marked(axes, places, scores, scores)
+    axes.set(ylim=(-3.7, 3.7), yticks=[-2, 0, 2])
+
+
+def _by_series(axes: Axes, checks: Sequence[Check]) -> None:
+    heading = "The same, by series"
+    if len(checks) > _MOST_NAMES:
+        heading = f"The {_MOST_NAMES} most surprising of {len(checks):,} series"
+        checks = sorted(checks, key=lambda check: -int(check.is_outside.sum()))[:_MOST_NAMES]
+    canvas.title(axes, heading)
+    places = [k + np.linspace(-0.2, 0.2, len(check.scores)) for k, check in enumerate(checks)]
+    _scores(axes, np.concatenate(places), np.concatenate([check.scores for check in checks]))
+    names = [canvas.short(str(check.series.name), 12) for check in checks]
+    rotation = 90 if len(names) * max(map(len, names)) > 80 else 0
+    axes.set_xticks(range(len(names)), names, rotation=rotation, **canvas.text(8.5, GREY))

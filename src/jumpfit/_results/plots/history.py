@@ -1,0 +1,131 @@
+"""How the posterior and the sampler went, row by row or along the chains."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jumpfit._arrays import Floats
+from jumpfit._results.plots import canvas
+from jumpfit._results.plots.canvas import BLUE, Block
+from jumpfit._samplers.space import reported_names
+
+if TYPE_CHECKING:
+    from jumpfit._results.fit import Fit
+
+_MOST_CHAINS, _MOST_POINTS = 8, 1000
+
+
+def plot_history(fit: Fit) -> Figure:
+    """Each value's mean and 95 % interval given the rows so far.
+
+    A method that takes all the rows at once has them given the iterations so far.
+    """
+    names, history = reported_names(fit.model), fit.inference.history
+    if history:
+        heading, (steps, xlabel) = "The posterior as the data came in", _steps(fit)
+        tracks = [np.array([history[f"{n}_{s}"] for s in ("q2.5", "mean", "q97.5")]) for n in names]
+    else:
+        heading, xlabel, posterior = "The estimates as the chains ran", "iteration", fit.posterior
+        steps = np.unique(np.linspace(1, posterior.sizes["draw"], 60).round().astype(int))
+        tracks = [_running(posterior[name].to_numpy(), steps) for name in names]
+    block = Block(heading, len(names), _columns(len(names)), 1.5, xlabel, share_x=True)
+    key = {"mean": canvas.line_key(BLUE), "95 % interval": canvas.band_key(BLUE)}
+    figure, [panels] = canvas.lay_out([block], key)
+    for axes, name, track in zip(panels, names, tracks, strict=True):
+        canvas.title(axes, name)
+        _track(axes, steps, np.where(np.isfinite(track), track, np.nan))
+        canvas.time_axis(axes, steps)
+    return figure
+
+
+def plot_diagnostics(fit: Fit) -> Figure:
+    """The ESS, acceptance rate, state particles and evidence at each row; or MCMC's traces."""
+    if fit.inference.log_weights is None:
+        return _traces(fit)
+    history, (steps, xlabel) = fit.inference.history, _steps(fit)
+    titles = {
+        "ess": "Effective sample size, before resampling",
+        "acceptance": "Acceptance rate of the moves",
+        "state_particles": "State particles",
+        "log_evidence": "Log evidence that the row adds",
+    }
+    shown = [name for name in titles if name == "acceptance" or np.isfinite(history[name]).any()]
+    block = Block("The sampler, row by row", len(shown), 1, 1.25, xlabel, share_x=True)
+    figure, [panels] = canvas.lay_out([block], {})
+    for axes, name in zip(panels, shown, strict=True):
+        canvas.title(axes, titles[name])
+        values = history[name]
+        if name == "log_evidence":
+            canvas.dots(axes, steps, np.diff(values, prepend=0), BLUE)
+        elif name != "acceptance":
+            style = "steps-post" if name == "state_particles" else "default"
+            axes.plot(steps, values, color=BLUE, drawstyle=style, marker="o" * (len(steps) == 1))
+            axes.set_ylim(0, 1.1 * np.nanmax(values))
+        elif np.isnan(values).all():
+            canvas.remark(axes, "No move was needed.")
+        else:
+            canvas.dots(axes, steps, values, BLUE)
+            axes.set_ylim(0, 1.05)
+        canvas.time_axis(axes, steps)
+    return figure
+
+
+def _columns(panels: int) -> int:
+    return 1 if panels <= 3 else 2 if panels <= 8 else 3
+
+
+def _steps(fit: Fit) -> tuple[Any, str]:
+    """Several series have no one order in time, so their rows are counted."""
+    if len(fit.data.series) > 1:
+        return np.arange(len(fit.inference.history["row"])) + 1, "rows taken in"
+    return fit.history["time"].to_numpy(), fit.data.time_column
+
+
+def _running(draws: Floats, iterations: Any) -> Floats:
+    """From draws on (chain, draw): the lower end, the mean and the upper end, by iteration."""
+    with np.errstate(all="ignore"):
+        low, high = np.transpose([np.quantile(draws[:, :n], [0.025, 0.975]) for n in iterations])
+        return np.array([low, draws.mean(axis=0).cumsum()[iterations - 1] / iterations, high])
+
+
+def _track(axes: Axes, steps: Any, track: Floats) -> None:
+    low, mean, high = track
+    if len(steps) == 1:
+        axes.vlines(steps, low, high, color=BLUE, alpha=0.18, linewidth=8)
+    axes.fill_between(steps, low, high, color=BLUE, alpha=0.18, linewidth=0)
+    axes.plot(steps, mean, color=BLUE, linewidth=1.4, marker="o" * (len(steps) == 1))
+    if not high[-1] > low[-1]:
+        return
+    # A vague prior's interval would flatten all that comes after it, so it may run off the panel.
+    bottom, top = np.nanmin(low), np.nanmax(high)
+    if canvas.spans_decades(bottom, top):
+        bottom, top = max(bottom, low[-1] / 100) / 1.2, min(top, high[-1] * 100) * 1.2
+        canvas.log_scale(axes, "y", bottom, top)
+        axes.set_ylim(bottom, top)
+    else:
+        reach = 15 * (high[-1] - low[-1])
+        bottom, top = max(bottom, low[-1] - reach), min(top, high[-1] + reach)
+        axes.set_ylim(bottom - 0.05 * (top - bottom), top + 0.05 * (top - bottom))
+
+
+def _traces(fit: Fit) -> Figure:
+    names, posterior, summary = list(fit.model.priors), fit.posterior, fit.summary_columns()
+    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    heading = "The chains" if chains <= _MOST_CHAINS else f"{_MOST_CHAINS} of the {chains} chains"
+    columns = min(_columns(len(names)), 2)
+    block = Block(heading, len(names), columns, 1.5, "iteration", share_x=True)
+    figure, [panels] = canvas.lay_out([block], {})
+    kept = np.arange(0, length, max(length // _MOST_POINTS, 1))
+    for axes, name in zip(panels, names, strict=True):
+        draws, statistics = posterior[name].to_numpy()[:_MOST_CHAINS], summary[name]
+        axes.plot(kept + 1, draws[:, kept].T, linewidth=0.6, alpha=0.7)
+        if canvas.spans_decades(*np.quantile(draws, [0.025, 0.975])) and draws.min() > 0:
+            canvas.log_scale(axes, "y", draws.min(), draws.max())
+        canvas.title(axes, canvas.short(name, 20))
+        mixing = f"R-hat {statistics['r_hat']:.3f}, ESS {statistics['ess']:,.0f}"
+        axes.set_title(mixing, loc="right", y=1, pad=4, **canvas.text(8.5, canvas.GREY))
+    return figure

@@ -1,0 +1,147 @@
+"""The data over the model's bands, the hidden states, and a forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jumpfit._data.data import Series
+from jumpfit._data.times import labels
+from jumpfit._results.plots import canvas
+from jumpfit._results.plots.canvas import BLUE, ORANGE, Block
+from jumpfit._results.plots.predictions import (
+    PATH_RUNS,
+    Horizon,
+    Paths,
+    Selection,
+    Track,
+    event_columns,
+    hidden_names,
+    select,
+)
+
+if TYPE_CHECKING:
+    from jumpfit._results.fit import Fit
+
+_MOST_PANELS, _MOST_STATES = 80, 12
+Panels = list[tuple[str, Callable[[Axes], None]]]
+"""Each panel's title, and what draws it."""
+
+
+def plot_fit(
+    fit: Fit,
+    *,
+    forecast: Horizon = None,
+    series: Selection = None,
+    runs: int = PATH_RUNS,
+    seed: int | None = None,
+) -> Figure:
+    """The data over predictive bands, the hidden states given all the data, and a forecast.
+
+    Args:
+        forecast: The forecast's times, a result of `Fit.forecast`, or False for none. By
+            default it goes a quarter as far again as the data.
+        series: The name of a series, or several. By default, all.
+        seed: By default the fit's own, so that the same fit gives the same picture.
+    """
+    chosen = select(fit, series)
+    return draw_paths(Paths.of(fit, forecast, runs, seed), chosen)
+
+
+def draw_paths(paths: Paths, chosen: Sequence[Series]) -> Figure:
+    parts = _one_series(paths, chosen[0]) if len(chosen) == 1 else _many_series(paths, chosen)
+    key = {
+        "data": canvas.dot_key(),
+        "median": canvas.line_key(BLUE),
+        "50 %": canvas.band_key(BLUE, inner=True),
+        "95 %": canvas.band_key(BLUE),
+    }
+    if paths.forecast is not None:
+        key["forecast"] = canvas.band_key(ORANGE, inner=True)
+    elif paths.excuse:
+        key["no forecast: its simulation failed"] = canvas.line_key(ORANGE, "")
+    figure, grids = canvas.lay_out([block for block, _ in parts], key)
+    for grid, (_, panels) in zip(grids, parts, strict=True):
+        for axes, (name, draw) in zip(grid, panels, strict=True):
+            canvas.title(axes, name)
+            draw(axes)
+            canvas.time_axis(axes, labels(chosen[0], chosen[0].times))
+    return figure
+
+
+def _column_name(paths: Paths, column: str) -> str:
+    return f"{column}, cumulative" if column in event_columns(paths.fit.model) else column
+
+
+def _one_series(paths: Paths, series: Series) -> list[tuple[Block, Panels]]:
+    data = paths.fit.data
+    heading = "Data and model" + ("" if series.name is None else f": {series.name}")
+    panels: Panels = [
+        (_column_name(paths, column), partial(_column, paths, series, column))
+        for column in data.columns
+    ]
+    columns, height = (1, 2.2) if len(panels) <= 2 else (2 if len(panels) <= 8 else 3, 1.6)
+    block = Block(heading, len(panels), columns, height, data.time_column, share_x=True)
+    return [(block, panels), _hidden(paths, "Hidden states", partial(_state, paths, series))]
+
+
+def _many_series(paths: Paths, chosen: Sequence[Series]) -> list[tuple[Block, Panels]]:
+    data = paths.fit.data
+    shown = chosen[: max(_MOST_PANELS // len(data.columns), 1)]
+    which = "" if len(shown) == len(chosen) else f", first {len(shown)} of {len(chosen):,} series"
+    columns, height = (2, 1.6) if len(shown) <= 4 else (4, 1.3) if len(shown) <= 16 else (5, 1.0)
+    starts = np.concatenate([labels(series, series.times[:1]) for series in shown])
+    ends = np.concatenate([labels(series, series.times[-1:]) for series in shown])
+    overlap = bool(starts.max() <= ends.min())
+    parts = []
+    for column in data.columns:
+        heading = f"Data and model: {canvas.short(_column_name(paths, column))}{which}"
+        panels: Panels = [(str(s.name), partial(_column, paths, s, column)) for s in shown]
+        block = Block(heading, len(panels), columns, height, data.time_column, overlap, True)
+        parts.append((block, panels))
+    heading = "Hidden states: the median in each series"
+    return [*parts, _hidden(paths, heading, partial(_medians, paths, shown))]
+
+
+def _hidden(paths: Paths, heading: str, draw: Callable[[str, Axes], None]) -> tuple[Block, Panels]:
+    names = hidden_names(paths.fit.model)
+    if len(names) > _MOST_STATES:
+        heading += f", first {_MOST_STATES} of {len(names):,}"
+        names = names[:_MOST_STATES]
+    columns = 2 if len(names) in (2, 4) else 3
+    block = Block(heading, len(names), columns, 1.6, paths.fit.data.time_column, share_x=True)
+    return block, [(name, partial(draw, name)) for name in names]
+
+
+def _column(paths: Paths, series: Series, column: str, axes: Axes) -> None:
+    track = paths.column(series, column)
+    assert track.values is not None
+    _bands(axes, track)
+    canvas.dots(axes, labels(series, series.times), track.values)
+
+
+def _state(paths: Paths, series: Series, name: str, axes: Axes) -> None:
+    _bands(axes, paths.state(series, name))
+    if name in paths.fit.model.species:
+        canvas.whole_ticks(axes.yaxis)
+
+
+def _bands(axes: Axes, track: Track) -> None:
+    canvas.band(axes, track.past.times, track.past.quantiles, BLUE)
+    if (ahead := track.onward) is not None:
+        canvas.band(axes, ahead.times, ahead.quantiles, ORANGE)
+
+
+def _medians(paths: Paths, shown: Sequence[Series], name: str, axes: Axes) -> None:
+    alpha = max(len(shown) ** -0.35, 0.2)
+    for series in shown:
+        track = paths.state(series, name)
+        for band, colour in ((track.past, BLUE), (track.onward, ORANGE)):
+            if band is not None:
+                marker = "." * (len(band.times) == 1)
+                axes.plot(band.times, band.quantiles[2], marker=marker, c=colour, lw=1, alpha=alpha)

@@ -1,0 +1,144 @@
+"""Each marginal posterior against its prior, and the pairs."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter1d
+
+from jumpfit._arrays import Floats
+from jumpfit._model.priors import Prior
+from jumpfit._results.plots import canvas
+from jumpfit._results.plots.canvas import BLUE, GREY, Block
+from jumpfit._samplers.space import reported, reported_names
+
+if TYPE_CHECKING:
+    from jumpfit._results.fit import Fit
+
+_BINS, _PRIOR_DRAWS, _POINTS, _MOST_PAIRS = 200, 100_000, 2000, 6
+
+
+def plot_posterior(fit: Fit) -> Figure:
+    """Marginals against their priors, and pairs: of many, those most strongly correlated."""
+    model, posterior, rng = fit.model, fit.posterior, np.random.default_rng(fit.seed)
+    names = reported_names(model)
+    draws = {name: posterior[name].to_numpy().ravel() for name in names}
+    from_priors = np.column_stack([p.sample(rng, _PRIOR_DRAWS) for p in model.priors.values()])
+    with np.errstate(all="ignore"):
+        prior_draws = dict(zip(names, reported(model, from_priors).T, strict=True))
+    pairs = _pairs({name: draws[name] for name in model.priors})
+
+    blocks = [Block("Posterior and prior", len(names), 3 if len(names) <= 9 else 4, 1.6)]
+    if pairs:
+        heading = "Pairs" if len(pairs) <= _MOST_PAIRS else "The most strongly correlated pairs"
+        blocks.append(Block(heading, min(len(pairs), _MOST_PAIRS), 3, 2.0))
+    key = {
+        "posterior": canvas.line_key(BLUE),
+        "95 % interval": canvas.band_key(BLUE),
+        "prior": canvas.line_key(GREY, "--"),
+    }
+    figure, panels = canvas.lay_out(blocks, key)
+    effective = _effective_draws(fit)
+    for axes, name in zip(panels[0], names, strict=True):
+        canvas.title(axes, name)
+        _marginal(axes, draws[name], effective, model.priors.get(name), prior_draws[name])
+    for axes, pair in zip(panels[-1], pairs, strict=False):
+        _scatter(axes, draws, *pair)
+    if len(pairs) == 1:
+        panels[-1][0].set_box_aspect(0.6)
+    return figure
+
+
+def _effective_draws(fit: Fit) -> float:
+    inference = fit.inference
+    if "ess" in inference.statistics:
+        return float(np.nanmin(inference.statistics["ess"]))
+    return float(1 / np.square(inference.weights).sum())
+
+
+def _is_wide(draws: Floats) -> bool:
+    return bool(draws.min() > 0) and canvas.spans_decades(*np.quantile(draws, [0.025, 0.975]))
+
+
+def _marginal(
+    axes: Axes, draws: Floats, effective: float, prior: Prior | None, prior_draws: Floats
+) -> None:
+    """A derived value has no `prior` of its own, so its density comes from `prior_draws`."""
+    axes.set_yticks([])
+    draws = draws[np.isfinite(draws)]
+    if not len(draws):
+        canvas.remark(axes, "no finite values")
+    elif len(values := np.unique(draws)) <= 10:
+        axes.vlines(values, 0, [np.mean(draws == x) for x in values], color=BLUE, linewidth=5)
+        axes.plot(values, [np.mean(prior_draws == x) for x in values], "_", color=GREY, ms=14)
+        axes.margins(x=0.2)
+    else:
+        _densities(axes, draws, effective, prior, prior_draws)
+    axes.set_ylim(bottom=0)
+
+
+def _densities(
+    axes: Axes, draws: Floats, effective: float, prior: Prior | None, prior_draws: Floats
+) -> None:
+    """On a log axis, the densities are those of the logarithm, so that area is still chance."""
+    is_log = _is_wide(draws)
+    fold, unfold = (np.log, np.exp) if is_log else (np.positive, np.positive)
+    bounds = (prior.lower, prior.upper) if prior else (0 if draws.min() >= 0 else -np.inf, np.inf)
+    first, low, lower, upper, high, last = np.quantile(
+        fold(draws), [0.002, 0.025, 0.25, 0.75, 0.975, 0.998]
+    )
+    margin = 0.2 * (last - first) or np.ptp(fold(draws))
+    with np.errstate(all="ignore"):
+        least, most = fold(np.maximum(bounds, 0) if is_log else np.array(bounds))
+        edges = np.linspace(max(first - margin, least), min(last + margin, most), _BINS + 1)
+        folded_prior = fold(prior_draws)
+    centres = (edges[1:] + edges[:-1]) / 2
+    grid, bandwidth = unfold(centres), 0.9 * (upper - lower) * effective**-0.2
+    density = _smoothed(fold(draws), edges, bandwidth)
+    if prior:
+        prior_density = np.exp(prior.log_density(grid) + centres * is_log)
+    else:
+        prior_density = _smoothed(folded_prior, edges, bandwidth)
+
+    inside = (centres >= low) & (centres <= high)
+    axes.fill_between(grid[inside], density[inside], color=BLUE, alpha=0.18, linewidth=0)
+    axes.plot(grid, density, color=BLUE, linewidth=1.5, label="posterior")
+    axes.plot(grid, prior_density, "--", color=GREY, linewidth=1.2, label="prior")
+    if is_log:
+        canvas.log_scale(axes, "x", grid[0], grid[-1])
+    else:
+        axes.locator_params(axis="x", nbins=4)
+    top = np.clip(prior_density.max(), density.max(), 1.5 * density.max())
+    axes.set(xlim=unfold(edges[[0, -1]]), ylim=(0, 1.05 * top))
+
+
+def _smoothed(draws: Floats, edges: Floats, bandwidth: float) -> Floats:
+    """A kernel density, reflected at the ends so that it does not sag at a prior's bound."""
+    step = edges[1] - edges[0]
+    counts = np.histogram(draws[np.isfinite(draws)], edges)[0] / (len(draws) * step)
+    return np.asarray(gaussian_filter1d(counts, max(bandwidth / step, 0.5), mode="reflect"))
+
+
+def _pairs(draws: dict[str, Floats]) -> list[tuple[str, str, float]]:
+    """Each pair with its rank correlation, the strongest first."""
+    ranks = {name: np.sort(x).searchsorted(x) for name, x in draws.items() if np.ptp(x) > 0}
+    pairs = [
+        (a, b, float(np.corrcoef(ranks[a], ranks[b])[0, 1])) for a, b in combinations(ranks, 2)
+    ]
+    return sorted(pairs, key=lambda pair: -abs(pair[2]))
+
+
+def _scatter(axes: Axes, draws: dict[str, Floats], x: str, y: str, correlation: float) -> None:
+    thinned = slice(None, None, max(len(draws[x]) // _POINTS, 1))
+    axes.plot(draws[x][thinned], draws[y][thinned], "o", color=BLUE, ms=2.5, mew=0, alpha=0.25)
+    axes.locator_params(nbins=4)
+    for which, name in (("x", x), ("y", y)):
+        if _is_wide(draws[name]):
+            canvas.log_scale(axes, which, draws[name].min(), draws[name].max())
+    axes.set_xlabel(canvas.short(x, 24), **canvas.text(9.5))
+    axes.set_ylabel(canvas.short(y, 18), **canvas.text(9.5))
+    axes.set_title(f"rank correlation {correlation:+.2f}", loc="right", **canvas.text(8.5, GREY))
