@@ -6,7 +6,6 @@ gives, for the end of each window, a linear Gaussian model of the row given the 
 Within a window each lane applies method 1, with its own hazards, to that model.
 """
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
@@ -34,9 +33,11 @@ from jumpfit._kernel.values import (
 )
 from jumpfit._model.calculus import derivative
 
-_FIRINGS_PER_WINDOW = float(os.environ.get("FPW", 12))
-_LEAST_WINDOWS = int(os.environ.get("LW", 2))
-_GAMMA = float(os.environ.get("GAMMA", 0.8))
+_LEAST_WINDOWS = 2
+_CROWDING = 0.8
+"""Of windows toward the row: 0 spaces them evenly, and 1 as squares."""
+_SHORTEST_REACH = 2.0**-6
+"""As a share of a window."""
 _MOST_STEPS = 16
 """Of the deterministic path in one window."""
 
@@ -101,7 +102,7 @@ class LinearNoise(Guide):
         return [1 / maximum(speed * step, 1) for speed in self.rates(here)[1]]
 
     def _solve_forward(self, leg: Leg, grid: "_Grid") -> None:
-        """The deterministic path, by the midpoint rule. Keeps each step's midpoint, then the end."""
+        """The deterministic path, by the midpoint rule: each step's midpoint, then the end."""
         network, code = self.network, self.code
         state = {name: code.variable(count) for name, count in leg.typical.items()}
 
@@ -213,7 +214,7 @@ class LinearNoise(Guide):
         # afresh each time half of that has passed comes close, and hardly a path misses.
         owed = (gap * gap > 4 * model.noise[k][k] + 0.25 for k, gap in enumerate(gaps))
         reach = where(
-            any_of(owed, self.code) & (left > length * float(os.environ.get("HALF", 2.0**-6))),
+            any_of(owed, self.code) & (left > length * _SHORTEST_REACH),
             left * 0.5,
             left,
         )
@@ -234,16 +235,14 @@ class _Grid:
         span = self._end - self._start
         hazards, speeds = guide.rates(leg.parameters.given({**leg.segment.inside, **leg.typical}))
         firings = span * sum(hazards)
-        windows = maths.ceil(
-            clip(maths.sqrt(firings / _FIRINGS_PER_WINDOW), _LEAST_WINDOWS, MOST_STRETCHES)
-        )
+        windows = maths.ceil(clip(maths.sqrt(firings / 2), _LEAST_WINDOWS, MOST_STRETCHES))
         steps = maths.ceil(clip(2 * span * sum(speeds) / windows, 2, _MOST_STEPS))
         self.windows, self._steps = windows.to(I64), steps.to(I64)
         self.length = self.windows * self._steps
 
     def edge(self, window: Value) -> Value:
         to_go = 1 - window.to(F64) / self.windows.to(F64)
-        share = to_go * (to_go * _GAMMA + (1 - _GAMMA))
+        share = to_go * (to_go * _CROWDING + (1 - _CROWDING))
         return where(window > 0, self._end - (self._end - self._start) * share, self._start)
 
     def steps(self, window: Value, backward: bool = False) -> Iterator[tuple[Value, Value, Value]]:
