@@ -1,6 +1,6 @@
 """What it takes to run filters somewhere: one small interface, for threads and for clusters."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -12,6 +12,18 @@ Handle = Any
 """An executor's name for a block of states, which stays where it was made while the name lives."""
 Piece = tuple[Handle, Ints]
 """Some of a block's particles, in order, perhaps with repeats."""
+NOWHERE = -1
+"""The home of a block that has been lost."""
+
+
+class Lost(Exception):
+    """A block was lost, with the worker that held it, while it was needed."""
+
+
+def cost_of(filter: Filter, particles: int, start: Position, stop: Position) -> float:
+    """In state particles taken over a row."""
+    size = max(filter.size(series) for series, seen in enumerate(stop) if seen > start[series])
+    return particles * (sum(stop) - sum(start)) * size / (len(filter.problem.network.state) + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +46,9 @@ class Executor(Protocol):
         """Into how many jobs to split a round that takes this many state particles over a row."""
 
     def run(
-        self, filter: Filter, jobs: Sequence[tuple[Job, Sequence[Piece]]], tick: Callable[[], None]
+        self, filter: Filter, jobs: Sequence[tuple[Job, Sequence[Piece]]], cpu: str | None = None
     ) -> list[tuple[Handle, Outcomes]]:
-        """Runs jobs on the states that their pieces name, and calls `tick` as each one ends.
+        """Runs jobs on the states that their pieces name, on any of `cpus` or on the one given.
 
         If jobs fail, the error raised is that of the first in the list to fail.
         """
@@ -44,8 +56,14 @@ class Executor(Protocol):
     def fetch(self, pieces: Sequence[Piece]) -> list[States]:
         """Brings each piece to this process."""
 
-    def place(self, states: States) -> Handle:
-        """Makes a block of states from this process."""
+    def place(self, parts: Sequence[States]) -> list[Handle]:
+        """Makes blocks of states from this process."""
+
+    def home(self, handle: Handle) -> int:
+        """A number for where a block is, or `NOWHERE`."""
+
+    def cpus(self) -> Sequence[str]:
+        """The kinds of processor at hand. Each makes its own random numbers from a key."""
 
     def close(self) -> None:
         """Stops whatever still runs, and lets go of every block."""

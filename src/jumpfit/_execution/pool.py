@@ -4,30 +4,35 @@ Resampling and accepting moves only rearrange references. States are copied when
 advanced, and a block is freed when no particle refers to it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats, Ints, Keys, Mask
-from jumpfit._execution.executor import Executor, Handle, Job, Piece
+from jumpfit._execution.executor import NOWHERE, Executor, Handle, Job, Piece, cost_of
 from jumpfit._execution.threads import Threads
 from jumpfit._filters.base import OUTCOME, Batch, Filter, Outcomes, States, join, take
 from jumpfit._filters.problem import Position
 
 _LARGEST_JOB = 2**20
 """In numbers of state."""
+_LARGEST_PLACED = 2**22
+"""In bytes."""
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     serial: int
     handle: Handle
+
+
+_MISSING = Block(-1, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +42,14 @@ class Population:
     position: Position
     blocks: NDArray[np.object_]
     slots: Ints
+
+    @classmethod
+    def missing(cls, position: Position, particles: int) -> Self:
+        """With no states yet: see `put`."""
+        return cls(position, np.full(particles, _MISSING, object), np.zeros(particles, np.int64))
+
+    def put(self, particles: Ints, other: Self) -> None:
+        self.blocks[particles], self.slots[particles] = other.blocks, other.slots
 
     def take(self, particles: Ints) -> Self:
         return type(self)(self.position, self.blocks[particles], self.slots[particles])
@@ -54,6 +67,13 @@ class Population:
     def serials(self) -> Ints:
         return np.fromiter((block.serial for block in self.blocks), np.int64, len(self.blocks))
 
+    def groups(self) -> Iterator[tuple[Any, Ints]]:
+        """Each block's handle, with the particles that are in that block."""
+        serials = self.serials
+        order = np.argsort(serials, kind="stable")
+        for particles in np.split(order, np.flatnonzero(np.diff(serials[order])) + 1):
+            yield self.blocks[particles[0]].handle, particles
+
     def pieces(self) -> list[Piece]:
         """The particles in order, as runs that share a block."""
         starts = np.flatnonzero(np.diff(self.serials, prepend=-1))
@@ -64,11 +84,8 @@ class Population:
 class Pool:
     """What samplers run filters through. No result depends on how it splits the work."""
 
-    def __init__(
-        self, executor: Executor, on_work: Callable[[float], None] = lambda share: None
-    ) -> None:
-        """`on_work` hears what share of a round each finished job was."""
-        self.executor, self.on_work = executor, on_work
+    def __init__(self, executor: Executor) -> None:
+        self.executor = executor
         self._serials = count()
 
     def advance(
@@ -80,10 +97,20 @@ class Pool:
         source: Population | None = None,
     ) -> tuple[Population, Outcomes]:
         """Runs each particle's filter to `stop`: on from `source`, or else from the beginning."""
+        return self._run(filter, theta, keys, stop, source)
+
+    def _run(
+        self,
+        filter: Filter,
+        theta: Floats,
+        keys: Keys,
+        stop: Position,
+        source: Population | None,
+        cpu: str | None = None,
+    ) -> tuple[Population, Outcomes]:
         start = filter.problem.beginning if source is None else source.position
-        order = (
-            np.arange(len(theta)) if source is None else np.argsort(source.serials, kind="stable")
-        )
+        # Particles that share a home share a job, so that few states have to travel.
+        order = np.lexsort((source.serials, self._homes(source))) if source else range(len(theta))
         shares = np.array_split(order, self._count_jobs(filter, len(theta), start, stop))
         jobs = [
             (
@@ -92,20 +119,32 @@ class Pool:
             )
             for share in shares
         ]
-        results = self.executor.run(filter, jobs, lambda: self.on_work(1 / len(jobs)))
-        blocks, slots = np.empty(len(theta), object), np.empty(len(theta), np.int64)
+        handles, parts = zip(*self.executor.run(filter, jobs, cpu), strict=True)
         outcomes = np.empty(len(theta), OUTCOME)
-        for share, (handle, outcome) in zip(shares, results, strict=True):
-            blocks[share], slots[share] = self.new_block(handle), np.arange(len(share))
-            outcomes[share] = outcome
-        return Population(stop, blocks, slots), outcomes
+        for share, part in zip(shares, parts, strict=True):
+            outcomes[share] = part
+        return self._population(stop, shares, handles), outcomes
 
     def _count_jobs(self, filter: Filter, particles: int, start: Position, stop: Position) -> int:
         size = max(filter.size(series) for series, seen in enumerate(stop) if seen > start[series])
-        rows = sum(stop) - sum(start)
-        cost = particles * rows * size / (len(filter.problem.network.state) + 1)
-        for_memory = -(-particles * (size + rows) // _LARGEST_JOB)
-        return min(max(self.executor.count_jobs(cost), for_memory), particles)
+        for_memory = -(-particles * (size + sum(stop) - sum(start)) // _LARGEST_JOB)
+        for_speed = self.executor.count_jobs(cost_of(filter, particles, start, stop))
+        return min(max(for_speed, for_memory), particles)
+
+    def _homes(self, population: Population) -> Ints:
+        homes = np.empty(len(population.slots), np.int64)
+        for handle, particles in population.groups():
+            homes[particles] = NOWHERE if handle is None else self.executor.home(handle)
+        return homes
+
+    def _population(
+        self, position: Position, shares: Sequence[Ints], handles: Sequence[Handle]
+    ) -> Population:
+        population = Population.missing(position, sum(map(len, shares)))
+        for share, handle in zip(shares, handles, strict=True):
+            population.blocks[share] = Block(next(self._serials), handle)
+            population.slots[share] = np.arange(len(share))
+        return population
 
     def row_factors(self, filter: Filter, theta: Floats, keys: Keys) -> Floats:
         """Each row's log factor, on (particle, row of any series). For a few particles only."""
@@ -118,17 +157,14 @@ class Pool:
         with closing(Threads(1)) as threads:
             return np.vstack(threads.map(partial(task, k) for k in range(len(theta))))
 
-    def new_block(self, handle: Handle) -> Block:
-        return Block(next(self._serials), handle)
-
     def fetch(self, population: Population) -> States:
         order = np.argsort(population.serials, kind="stable")
         states = join(self.executor.fetch(population.take(order).pieces()))
         return states if (np.diff(order) > 0).all() else take(states, np.argsort(order))
 
     def place(self, states: States, position: Position, particles: int) -> Population:
-        blocks, slots = np.empty(particles, object), np.empty(particles, np.int64)
-        for share in np.array_split(np.arange(particles), min(particles, 16)):
-            blocks[share] = self.new_block(self.executor.place(take(states, share)))
-            slots[share] = np.arange(len(share))
-        return Population(position, blocks, slots)
+        size = sum(clouds.counts.nbytes + clouds.log_weights.nbytes for clouds in states.values())
+        blocks = min(max(16, -(-size // _LARGEST_PLACED)), particles)
+        shares = np.array_split(np.arange(particles), blocks)
+        handles = self.executor.place([take(states, share) for share in shares])
+        return self._population(position, shares, handles)

@@ -29,9 +29,7 @@ class Threads:
         self._threads = threads or usable_cores()
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="jumpfit")
 
-    def map(
-        self, tasks: Iterable[Callable[[Ints], T]], tick: Callable[[], None] = lambda: None
-    ) -> list[T]:
+    def map(self, tasks: Iterable[Callable[[Ints], T]]) -> list[T]:
         """Each task is given a flag that is set when it should give up."""
         cancel = np.zeros(1, np.int64)
         futures = []
@@ -42,7 +40,6 @@ class Threads:
                 while not future.done():
                     wait([future], timeout=0.25)
                 future.result()
-                tick()
             return [future.result() for future in futures]
         finally:
             cancel[0] = 1
@@ -54,18 +51,24 @@ class Threads:
         return max(rounds, 1) * self._threads
 
     def run(
-        self, filter: Filter, jobs: Sequence[tuple[Job, Sequence[Piece]]], tick: Callable[[], None]
+        self, filter: Filter, jobs: Sequence[tuple[Job, Sequence[Piece]]], cpu: str | None = None
     ) -> list[tuple[Handle, Outcomes]]:
         def task(job: Job, pieces: Sequence[Piece], cancel: Ints) -> tuple[States, Outcomes]:
             return job.run(filter, self.fetch(pieces), cancel)
 
-        return self.map([partial(task, job, pieces) for job, pieces in jobs], tick)
+        return self.map([partial(task, job, pieces) for job, pieces in jobs])
 
     def fetch(self, pieces: Sequence[Piece]) -> list[States]:
         return [take(states, slots) for states, slots in pieces]
 
-    def place(self, states: States) -> Handle:
-        return states
+    def place(self, parts: Sequence[States]) -> list[Handle]:
+        return list(parts)
+
+    def home(self, handle: Handle) -> int:
+        return 0
+
+    def cpus(self) -> Sequence[str]:
+        return ["this machine's"]
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

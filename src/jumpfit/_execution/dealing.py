@@ -1,0 +1,169 @@
+"""One round of tasks on a cluster: which worker gets which, and what is done when one dies."""
+
+import asyncio
+import operator
+import pickle
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from distributed import KilledWorker
+
+from jumpfit._errors import FitError
+from jumpfit._execution.executor import Lost, Piece
+from jumpfit._execution.roster import WATCH_INTERVAL, Member, Remote, Roster, result_of
+from jumpfit._execution.session import Action, Order, Part, Reply
+
+_MOST_DEATHS = 4
+"""Of workers while they had one and the same task."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    action: Action
+    pieces: Sequence[Piece] = ()
+
+    @property
+    def home(self) -> Member | None:
+        """The worker that has most of its states."""
+        held: Counter[Member] = Counter()
+        for remote, slots in self.pieces:
+            held[remote.member] += len(slots)
+        return max(held, key=held.__getitem__, default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sent:
+    index: int
+    remote: Remote
+    future: Any
+
+
+class Dealer:
+    """Runs rounds on the client's event loop, one at a time."""
+
+    def __init__(self, client: Any, roster: Roster) -> None:
+        self._client, self._roster = client, roster
+        self._blocks = self._rounds = 0
+        self._running: dict[asyncio.Future[bytes], _Sent] = {}
+        self._spent: list[Any] = []
+        self._turn = asyncio.Lock()
+        self.sent = self.received = 0
+        """In bytes."""
+
+    async def run(self, tasks: Sequence[Task], cpu: str | None) -> list[tuple[Remote, Reply]]:
+        async with self._turn:
+            self._rounds += 1
+            try:
+                return await self._run(tasks, cpu)
+            finally:
+                for waiting in list(self._running):
+                    self._running.pop(waiting).future.release()
+
+    async def _run(self, tasks: Sequence[Task], cpu: str | None) -> list[tuple[Remote, Reply]]:
+        queues: dict[Member | None, deque[int]] = defaultdict(deque)
+        for index, task in enumerate(tasks):
+            queues[task.home].append(index)
+        done: dict[int, tuple[Remote, Reply]] = {}
+        deaths: Counter[int] = Counter()
+        unchecked = 0
+        while unchecked < len(tasks):
+            await self._roster.refresh()
+            if not any(task.pieces for task in tasks):
+                await self._roster.wait_for_workers()
+            if not (members := self._roster.ready(cpu)):
+                raise Lost
+            for index, member in self._deal(queues, members):
+                self._send(index, tasks[index], member)
+            await asyncio.wait(self._running, timeout=WATCH_INTERVAL, return_when="FIRST_COMPLETED")
+            for sent, reply in self._ended():
+                if reply is not None:
+                    done[sent.index] = sent.remote, reply
+                    continue
+                deaths[sent.index] += 1
+                if deaths[sent.index] == _MOST_DEATHS:
+                    raise FitError(
+                        f"{_MOST_DEATHS} Dask workers in turn died or were paused during the same "
+                        "task. See their logs; if they ran out of memory, give them more."
+                    )
+                queues[None].appendleft(sent.index)
+            # In order, so that the error is the one that threads would give.
+            while unchecked in done:
+                if error := done[unchecked][1].error:
+                    raise error
+                unchecked += 1
+        return [done[index] for index in range(len(tasks))]
+
+    def _deal(
+        self, queues: dict[Member | None, deque[int]], members: list[Member]
+    ) -> Iterator[tuple[int, Member]]:
+        """Idle threads take the tasks whose states they have, and then any. Each worker also gets
+        one in reserve, to run while its last result travels."""
+        busy = Counter(sent.remote.member for sent in self._running.values())
+        first = self._rounds % len(members)
+        members = members[first:] + members[:first]
+
+        def fill(reserve: int, steals: bool) -> Iterator[tuple[int, Member]]:
+            takers = members
+            while takers := [m for m in takers if busy[m] < m.threads + reserve]:
+                for member in takers.copy():
+                    queue = queues[member] or queues[None]
+                    if not queue and steals:
+                        queue = max(queues.values(), key=len)
+                        queue.rotate()
+                    if queue:
+                        busy[member] += 1
+                        yield queue.popleft(), member
+                    else:
+                        takers.remove(member)
+
+        for reserve, steals in ((0, False), (0, True), (1, False)):
+            if any(queues.values()):
+                yield from fill(reserve, steals)
+
+    def _send(self, index: int, task: Task, member: Member) -> None:
+        if any(remote.member.is_gone for remote, _ in task.pieces):
+            raise Lost
+        self._blocks += 1
+        block, key = self._blocks, f"{member.peer.session.replace('session', 'job')}-{self._blocks}"
+        remote = member.blocks[block] = Remote(member, block)
+        parts = [Part(held.member.peer, held.block, slots) for held, slots in task.pieces]
+        order = pickle.dumps(Order(key, block, frozenset(member.blocks), task.action, parts))
+        future = self._client.submit(
+            operator.call, member.lease, order, key=key, workers=[member.peer.address]
+        )
+        self._running[result_of(future)] = _Sent(index, remote, future)
+        self.sent += len(order)
+        self.release_spent()
+
+    def release_spent(self) -> None:
+        """Dask sends one batch of messages every 10 ms. Sent alone, as each task ends, a release
+        would hold up the next round's tasks; so releases wait, and travel with them."""
+        while self._spent:
+            self._spent.pop().release()
+
+    def _ended(self) -> Iterator[tuple[_Sent, Reply | None]]:
+        """The tasks that have ended, with no reply if the worker did."""
+        for waiting, sent in list(self._running.items()):
+            member = sent.remote.member
+            if not (waiting.done() or member.is_gone):
+                continue
+            del self._running[waiting]
+            self._spent.append(sent.future)
+            if (
+                member.is_gone
+                or sent.future.cancelled()
+                or isinstance(waiting.exception(), KilledWorker)
+            ):
+                self._roster.drop(member.peer)
+                sent.future.release()
+                yield sent, None
+                continue
+            self.received += len(waiting.result())
+            reply: Reply = pickle.loads(waiting.result())
+            if reply.silent is not None:
+                self._roster.drop(reply.silent)
+                if reply.silent != member.peer:
+                    raise Lost
+            yield sent, reply if reply.silent is None else None

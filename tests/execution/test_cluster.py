@@ -1,0 +1,278 @@
+"""Fits on real worker processes."""
+
+import signal
+import socket
+import subprocess
+import sys
+from functools import cache
+
+import numpy as np
+import pytest
+from small_fits import DATA, MODEL, assert_same, before_each_round, fit, interrupted_at
+
+import jumpfit as jf
+from jumpfit._kernel.compiler import host
+
+pytest.importorskip("distributed")
+from loopback import LOOPBACK, Loopback, eventually
+
+from jumpfit._execution import cluster as executors
+from jumpfit._execution import dealing, roster
+from jumpfit._execution.recovery import RecoveringPool
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jumpfit.FitWarning"),
+    pytest.mark.filterwarnings("ignore::distributed.versions.VersionMismatchWarning"),
+]
+on_threads = cache(fit)
+
+# One round of this takes hours, unless its kernels are stopped.
+ENDLESS = """
+import sys
+import jumpfit as jf
+model = jf.Model(
+    species={"X": 1000},
+    parameters={"rate": "Uniform(50, 100)"},
+    reactions={"in": "0 -> X @ 1000 * rate", "out": "X -> 0 @ rate"},
+    observations={"x": "Normal(X, 100)"},
+)
+data = {"time": [0, 1], "x": [None, 1000]}
+jf.fit(model, data, particles=4000, state_particles=4000, filter="bootstrap", client=sys.argv[1])
+"""
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    cluster = Loopback()
+    yield cluster
+    cluster.close()
+
+
+@pytest.fixture(autouse=True)
+def _split_small_rounds(monkeypatch):
+    """These fits are so small that each round would otherwise be a single task."""
+    monkeypatch.setattr(executors, "jobs_for", lambda seconds, threads: threads)
+
+
+@pytest.fixture
+def remade(monkeypatch):
+    """How many particles' states were made again, each time that some were."""
+    counts, remake = [], RecoveringPool._remake
+
+    def counting(pool, wanted):
+        counts.append(len(wanted.slots))
+        return remake(pool, wanted)
+
+    monkeypatch.setattr(RecoveringPool, "_remake", counting)
+    return counts
+
+
+def executed(cluster):
+    return cluster.client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+
+def is_clean(cluster):
+    def remains(dask_worker):
+        import gc
+        import sys
+
+        module = sys.modules.get("jumpfit._execution.session")
+        sessions = [o for o in gc.get_objects() if module and type(o) is module.Session]
+        handlers = [name for name in dask_worker.handlers if "jumpfit" in name]
+        busy = [session for session in sessions if session._blocks or session._cancels]
+        return bool(dask_worker.state.tasks or handlers or busy or (module and module._sessions))
+
+    return not any(cluster.client.run(remains).values())
+
+
+def test_a_scheduler_without_workers_is_reported(cluster, monkeypatch):
+    cluster.resize(0)
+    monkeypatch.setattr(roster, "_FIRST_WAIT", 0.3)
+    with pytest.raises(jf.JumpfitError, match=f"{cluster.address} has no workers"):
+        fit(client=cluster.client)
+
+
+@pytest.mark.parametrize("workers", [1, 2, 3])
+def test_workers_give_the_draws_that_threads_do(cluster, workers):
+    cluster.resize(workers)
+    before = executed(cluster)
+    assert_same(fit(client=cluster.client), on_threads())
+    assert all(count > before[worker] + 10 for worker, count in executed(cluster).items())
+    eventually(lambda: is_clean(cluster))
+
+
+def test_a_killed_worker_costs_only_time(cluster, remade):
+    cluster.resize(3)
+    with before_each_round(lambda number: number == 12 and cluster.kill(cluster.workers[0])):
+        assert_same(fit(client=cluster.client), on_threads())
+    assert 0 < sum(remade) < 200
+
+
+@pytest.mark.parametrize("method", ["pmmh", "classic"])
+def test_other_samplers_run_on_an_address(cluster, method):
+    cluster.resize(2)
+    assert_same(fit(method, 16, client=cluster.address), on_threads(method, 16))
+
+
+def test_update(cluster):
+    cluster.resize(2)
+    old = on_threads()
+    assert_same(old.update(DATA[:36], seed=2, client=cluster.client), old.update(DATA[:36], seed=2))
+
+
+def test_a_checkpoint_passes_between_a_cluster_and_threads(cluster, tmp_path):
+    cluster.resize(2)
+    path = tmp_path / "fit.checkpoint"
+    with interrupted_at(10):
+        fit(checkpoint=path, client=cluster.client)
+    with interrupted_at(20):
+        fit(checkpoint=path, threads=1)
+    assert_same(fit(checkpoint=path, client=cluster.client), on_threads())
+
+
+def test_only_the_states_that_change_workers_travel(cluster):
+    from jumpfit._data.reading import read_data
+    from jumpfit._filters.particle import ParticleFilter
+    from jumpfit._filters.problem import Problem
+
+    cluster.resize(2)
+    problem = Problem(MODEL, read_data(MODEL, DATA))
+    filter, keys = ParticleFilter(problem, "guided", 2000), np.arange(40, dtype=np.uint64)
+    theta = np.tile([0.001, 0.1], (40, 1))
+    executor = executors.Cluster(cluster.client, problem, print)
+    try:
+        pool = RecoveringPool(executor)
+        first, _ = pool.advance(filter, theta, keys, (2,))
+        second, _ = pool.advance(filter, theta, keys, (3,), first)
+        assert executor.moved == 0
+        pool.advance(filter, theta, keys, (4,), second.take(np.zeros(40, int)))
+        one = pool.fetch(second.take(np.zeros(1, int)))[0]
+        size = one.counts.nbytes + one.log_weights.nbytes
+        assert size < executor.moved < 1.2 * size
+        assert executor.dealer.received < 2 * size
+    finally:
+        executor.close()
+
+
+def test_a_model_error_arrives_as_with_threads(cluster):
+    cluster.resize(2)
+    model = jf.Model(
+        species={"X": 5},
+        parameters={"rate": "Normal(1, 1)"},
+        reactions={"decay": "X -> 0 @ hazard(rate - X / 10)"},
+        observations={"x": "Poisson(X + 1)"},
+    )
+    messages = []
+    for client in (None, cluster.client):
+        with pytest.raises(jf.ModelError, match="decay: the hazard is") as raised:
+            jf.fit(model, {"time": [0, 1], "x": [None, 3]}, seed=1, client=client)
+        messages.append(str(raised.value))
+    assert messages[0] == messages[1]
+    eventually(lambda: is_clean(cluster))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_a_stopped_client_leaves_nothing_on_the_workers(cluster, stop):
+    def is_in_a_kernel():
+        return "compiler.py" in str(cluster.client.call_stack()) and not is_clean(cluster)
+
+    cluster.resize(2)
+    hearing = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [sys.executable, "-c", hearing + ENDLESS, cluster.address]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as client:
+        try:
+            eventually(is_in_a_kernel)
+            client.send_signal(getattr(signal, stop))
+            errors = client.communicate(timeout=60)[1]
+        finally:
+            client.kill()
+    assert stop == "SIGKILL" or errors.rstrip().endswith("KeyboardInterrupt")
+    eventually(lambda: is_clean(cluster))
+
+
+def test_the_fit_outlives_all_its_workers_and_uses_one_that_joins(cluster, monkeypatch):
+    cluster.resize(2)
+    send = dealing.Dealer._send
+
+    def send_and_replace_the_workers(dealer, *arguments):
+        send(dealer, *arguments)
+        if dealer._blocks == 30:
+            for worker in cluster.workers.copy():
+                cluster.kill(worker)
+            cluster.start()
+
+    monkeypatch.setattr(dealing.Dealer, "_send", send_and_replace_the_workers)
+    assert_same(fit(client=cluster.client), on_threads())
+    assert [count > 10 for count in executed(cluster).values()] == [True]
+
+
+def test_a_worker_that_joins_a_busy_fit_gets_work(cluster):
+    cluster.resize(1)
+    with before_each_round(lambda number: number == 2 and cluster.resize(2)):
+        joined = fit(rows=77, client=cluster.client)
+    assert_same(joined, on_threads(rows=77))
+    assert min(executed(cluster).values()) > 2
+
+
+@pytest.mark.parametrize(
+    ("prelude", "cause"),
+    [
+        ("import sys; sys.modules['jumpfit'] = None", "it cannot import jumpfit"),
+        ("import jumpfit; jumpfit.__version__ = '0.0.1'", "it has jumpfit 0.0.1"),
+    ],
+)
+def test_an_unfit_worker_is_named(cluster, prelude, cause):
+    worker = cluster.start(prelude)
+    cluster.settle()
+    try:
+        with pytest.raises(jf.JumpfitError, match=f"worker at tcp://{LOOPBACK}.*{cause}.*Install"):
+            fit(client=cluster.client)
+    finally:
+        cluster.kill(worker)
+    cluster.settle()
+    eventually(lambda: is_clean(cluster))
+
+
+@pytest.mark.skipif(not host().triple.startswith("x86_64"), reason="needs an older kind of CPU")
+def test_lost_states_are_remade_on_the_kind_of_processor_that_made_them(cluster, remade):
+    cluster.resize(2)
+    odd = cluster.start(JUMPFIT_CPU="x86-64")
+    cluster.settle()
+    try:
+        with before_each_round(lambda number: number == 12 and cluster.kill(cluster.workers[0])):
+            mixed = fit(client=cluster.client)
+    finally:
+        cluster.kill(odd)
+    expected = on_threads()
+    assert remade
+    error = np.hypot(mixed.log_evidence_se, expected.log_evidence_se)
+    assert abs(mixed.log_evidence - expected.log_evidence) < 5 * error
+
+
+def test_an_unreachable_scheduler_is_reported(monkeypatch):
+    monkeypatch.setattr("jumpfit._execution.connection._TIMEOUT", 0.3)
+    with socket.socket() as reserved:
+        reserved.bind((LOOPBACK, 0))
+        address = f"tcp://{LOOPBACK}:{reserved.getsockname()[1]}"
+        with pytest.raises(jf.JumpfitError, match=f"Cannot reach a Dask scheduler at {address}"):
+            fit(client=address)
+
+
+@pytest.mark.parametrize("client", [4, True, "", ["a"]])
+def test_what_is_not_a_client_is_refused(client):
+    with pytest.raises(jf.JumpfitError, match="client must be a Dask Client"):
+        fit(client=client)
+
+
+def test_a_closed_client_is_refused(cluster):
+    closed = type(cluster.client)(cluster.address, set_as_default=False)
+    closed.close()
+    with pytest.raises(jf.JumpfitError, match="client is closed"):
+        fit(client=closed)
+
+
+def test_without_dask_the_extra_is_named(cluster, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(jf.JumpfitError, match=r"jumpfit\[cluster\]"):
+        fit(client=cluster.address)
