@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import dates, font_manager, ticker
@@ -147,9 +147,10 @@ def time_axis(axes: Axes, times: Times) -> None:
     """As many dates as there is room for. Call it after drawing."""
     if is_dated(times):
         most = max(12 // columns_beside(axes), 4)
-        locator: Any = dates.AutoDateLocator(minticks=2, maxticks=most)
+        untyped: Any = dates
+        locator = untyped.AutoDateLocator(minticks=2, maxticks=most)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        axes.xaxis.set_major_formatter(untyped.ConciseDateFormatter(locator))
 
 
 def whole_ticks(axis: Axis) -> None:
@@ -198,7 +199,7 @@ def dots(axes: Axes, times: Any, values: Floats, colour: str = INK) -> None:
     axes.plot(times, values, "o", color=colour, markersize=size, markeredgewidth=0, zorder=3)
 
 
-def line_key(colour: str, style: str = "-") -> Artist:
+def line_key(colour: str, style: Literal["-", "--", ""] = "-") -> Artist:
     return Line2D([], [], color=colour, linestyle=style, linewidth=1.4)
 
 

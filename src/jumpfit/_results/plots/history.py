@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from jumpfit._arrays import Floats
 from jumpfit._results.plots import canvas
 from jumpfit._results.plots.canvas import BLUE, Block
+from jumpfit._results.summary import summary_rows
 from jumpfit._samplers.space import reported_names
 
 if TYPE_CHECKING:
@@ -113,7 +114,7 @@ def _track(axes: Axes, steps: Any, track: Floats) -> None:
 
 
 def _traces(fit: Fit) -> Figure:
-    names, posterior, summary = list(fit.model.priors), fit.posterior, fit.summary_columns()
+    names, posterior, summary = list(fit.model.priors), fit.posterior, summary_rows(fit)
     chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
     heading = "The chains" if chains <= _MOST_CHAINS else f"{_MOST_CHAINS} of the {chains} chains"
     columns = min(_columns(len(names)), 2)

@@ -183,7 +183,9 @@ class Paths:
         kept, is_joined = gaps > 0, bool(rows.any())
         if counters - {"total"}:
             kept[0] &= len(gaps) == 1 or _alike(gaps[0], gaps[1])
-            is_joined = is_joined and kept.any() and _alike(gaps[kept][0], seen[-1] - seen[-2])
+            is_joined = (
+                is_joined and bool(kept.any()) and _alike(gaps[kept][0], seen[-1] - seen[-2])
+            )
         return Track(before, Band.of(times, future, kept), is_joined, values)
 
 
@@ -228,10 +230,18 @@ def default_times(fit: Fit) -> Times | None:
     gaps = np.concatenate([_gaps(fit.model, series) for series in everything])
     step = float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
     if not any(_counters_in(fit.model, column, True) - {"total"} for column in fit.model.columns):
-        step *= math.ceil(reach / step / 40)
+        step = _round_step(max(step, reach / 40))
     latest = everything[int(ends.argmax())]
     steps = np.arange(spread == 0, min(math.ceil(reach / step), _MOST_STEPS) + 1)
-    return labels(latest, latest.times[-1] + step * steps)
+    times = latest.times[-1] + step * steps
+    # Without this, steps of 0.1 would come to 0.30000000000000004.
+    tidy = times.round(9 - math.floor(math.log10(step)))
+    return labels(latest, np.where(steps > 0, tidy, times))
+
+
+def _round_step(step: float) -> float:
+    """To two figures, unless it is whole already."""
+    return step if step.is_integer() else float(math.ceil(step) if step > 1 else f"{step:.2g}")
 
 
 def _gaps(model: Model, series: Series) -> Floats:
@@ -254,6 +264,7 @@ class Check:
     predicted: Band
     scores: Floats
     """The chance of a value at least as far out on its side, as a normal deviate."""
+    is_events: bool
 
     @property
     def is_outside(self) -> Mask:
@@ -272,7 +283,7 @@ def check_rows(fit: Fit, series: Iterable[Series], seed: int | None) -> Iterator
             rows = ~np.isnan(values) & ~np.isnan(draws).any(axis=0)
             predicted = Band.of(labels(one, one.times), draws, rows)
             scores = normal_scores(draws[:, rows], values[rows], column in events)
-            yield Check(one, column, values[rows], predicted, scores)
+            yield Check(one, column, values[rows], predicted, scores, column in events)
 
 
 def normal_scores(draws: Floats, values: Floats, are_events: bool = False) -> Floats:

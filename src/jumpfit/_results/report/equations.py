@@ -1,0 +1,74 @@
+"""The model as tables of equations."""
+
+from dataclasses import dataclass
+
+from jumpfit._model.description import written_hazard
+from jumpfit._model.model import Model
+from jumpfit._model.parts import Correlated, Events, Observation
+from jumpfit._model.printing import show, show_distribution, show_equation
+
+_SIGNS = {" * ": " · ", " - ": " − ", " <= ": " ≤ ", " >= ": " ≥ ", " != ": " ≠ "}
+_READINGS = {"step": "holds from its row until the next", "linear": "is linear between rows"}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    rows: list[tuple[str, ...]]
+    """Each a name, then one formula or more."""
+
+
+def tables(model: Model) -> list[Table]:
+    written = model.to_dict()
+    start = f" at {written['start']}" if "start" in written else " at the first time"
+    contents: dict[str, list[tuple[str, ...]]] = {
+        "Reactions and their hazards": [
+            (r.name, _equation(r.reactants, r.products), _typeset(show(written_hazard(r))))
+            for r in model.reactions
+        ],
+        "Observations": [(", ".join(o.columns), _observation(o)) for o in model.observations],
+        "Parameters": [
+            (name, f"{'∼' if name in model.priors else '='} {_typeset(str(text))}")
+            for name, text in written["parameters"].items()
+        ],
+        f"Counts{start}": [
+            (name, f"{'=' if count.name == 'Exact' else '∼'} {_typeset(show_distribution(count))}")
+            for name, count in model.species.items()
+        ],
+        "Covariates": [(name, _READINGS[kind]) for name, kind in model.covariates.items()],
+        "Interventions": [
+            (
+                i.name,
+                f"when {_typeset(show(i.when))}",
+                ", ".join(f"{name} ← {_typeset(show(new))}" for name, new in i.assignments.items()),
+            )
+            for i in model.interventions
+        ],
+        "Derived values": [
+            (name, f"= {_typeset(str(text))}") for name, text in written.get("derived", {}).items()
+        ],
+    }
+    return [Table(title, rows) for title, rows in contents.items() if rows]
+
+
+def _typeset(formula: str) -> str:
+    for plain, sign in _SIGNS.items():
+        formula = formula.replace(plain, sign)
+    return formula
+
+
+def _equation(reactants: dict[str, int], products: dict[str, int]) -> str:
+    sides = show_equation(reactants, products).split(" -> ")
+    return " → ".join("∅" if side == "0" else side for side in sides)
+
+
+def _observation(observation: Observation) -> str:
+    if isinstance(observation, Events):
+        return f"marks every firing of {observation.reaction} at its exact time"
+    if isinstance(observation, Correlated):
+        means, *rows = (
+            f"[{', '.join(map(show, row))}]" for row in (observation.means, *observation.covariance)
+        )
+        return _typeset(f"∼ MultivariateNormal({means}, cov=[{', '.join(rows)}])")
+    formula = _typeset(show_distribution(observation.distribution))
+    return f"= {formula}, exactly" if observation.distribution.name == "Exact" else f"∼ {formula}"

@@ -1,0 +1,92 @@
+"""Gathers the report's parts and fills in its template."""
+
+from __future__ import annotations
+
+import base64
+import io
+from dataclasses import dataclass
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from jumpfit._errors import FitError
+from jumpfit._files import FilePath, check_writable, write_text
+from jumpfit._results.plots.checks import draw_checks
+from jumpfit._results.plots.history import plot_diagnostics, plot_history
+from jumpfit._results.plots.paths import draw_paths
+from jumpfit._results.plots.posterior import plot_posterior
+from jumpfit._results.plots.predictions import PATH_RUNS, Horizon, Paths, check_rows
+from jumpfit._results.report import equations, findings, repeating
+
+if TYPE_CHECKING:
+    from jumpfit._results.fit import Fit
+
+_DPI = 180
+
+
+@dataclass(frozen=True)
+class Image:
+    address: str
+    width: int
+    height: int
+
+    @classmethod
+    def of(cls, figure: Figure) -> Image:
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
+        width, height = (int(side * _DPI) for side in figure.get_size_inches())
+        return cls(_address("image/png", png.getvalue()), width, height)
+
+
+def write_report(fit: Fit, path: FilePath, *, forecast: Horizon = None) -> None:
+    """`forecast` is as for `plot_fit`."""
+    check_writable(path)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["as_download"] = lambda text: _address(
+        "text/plain;charset=utf-8", text.encode("utf-8", "replace")
+    )
+    template = resources.files(__package__).joinpath("template.html").read_text("utf-8")
+    write_text(path, environment.from_string(template).render(_contents(fit, forecast)))
+
+
+def _contents(fit: Fit, forecast: Horizon) -> dict[str, Any]:
+    # The posterior stands even if no filter can draw paths, so the page says why and goes on.
+    paths, checks, failure = None, None, ""
+    try:
+        paths = Paths.of(fit, forecast, 2 * PATH_RUNS, None)
+        checks = list(check_rows(fit, fit.data.series, None))
+    except FitError as error:
+        failure = str(error)
+    figures = {
+        "paths": draw_paths(paths, fit.data.series) if paths else None,
+        "posterior": plot_posterior(fit),
+        "history": plot_history(fit),
+        "checks": draw_checks(fit, checks) if checks else None,
+        "diagnostics": plot_diagnostics(fit),
+    }
+    return {
+        "fit": fit,
+        "extent": findings.extent(fit),
+        "estimates": findings.estimates(fit),
+        "evidence": findings.evidence(fit),
+        "computation": findings.computation(fit),
+        "adequacy": findings.adequacy(checks or [], failure),
+        "surprises": findings.surprises(checks or []),
+        "outlook": findings.outlook(paths) if paths else [],
+        "failure": failure,
+        "excuse": paths.excuse if paths else "",
+        "images": {name: Image.of(figure) for name, figure in figures.items() if figure},
+        "equations": equations.tables(fit.model),
+        "run": repeating.facts(fit),
+        "command": repeating.command(fit),
+        "call": repeating.call(fit),
+        "files": repeating.files(fit),
+    }
+
+
+def _address(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"

@@ -1,0 +1,102 @@
+"""What it takes to repeat a fit: its files, its command and its settings."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jumpfit._data.data import Series
+from jumpfit._data.dates import spell
+from jumpfit._data.times import labels
+from jumpfit._model.printing import show_number
+from jumpfit._version import __version__
+
+if TYPE_CHECKING:
+    from jumpfit._results.fit import Fit
+
+_METHODS = {
+    "smc2": "SMC²",
+    "classic": "SMC², as in Golightly and Kypraios's Algorithm 2",
+    "pmmh": "particle marginal Metropolis–Hastings",
+    "da-mcmc": "data-augmentation MCMC",
+}
+
+
+def facts(fit: Fit) -> dict[str, str]:
+    settings, inference = fit.settings, fit.inference
+    method, (chains, draws) = settings.preset or settings.method, inference.values.shape[:2]
+    sample = f"{draws:,} in each of {chains:,} chains" if chains > 1 else f"{draws:,}"
+    if inference.log_weights is not None:
+        sample += f", worth {1 / np.square(inference.weights).sum():,.0f} independent ones"
+    size = f", with {fit.state_particles:,} state particles" if fit.state_particles else ""
+    rows = {
+        "Method": _METHODS.get(method, method),
+        "Filter": fit.filter and fit.filter + size,
+        "Draws": sample,
+        "Seed": str(fit.seed),
+        "Latest update took" if fit.notes else "Took": f"{fit.seconds:,.1f} s",
+        "Report by": f"jumpfit {__version__}",
+    }
+    return {name: value for name, value in rows.items() if value}
+
+
+def _keywords(fit: Fit) -> dict[str, Any]:
+    """Those that are not at their defaults."""
+    values = {field: getattr(fit.settings, field.name) for field in fields(fit.settings)}
+    keywords = {field.name: value for field, value in values.items() if value != field.default}
+    return keywords | ({"covariates": "covariates.csv"} if fit.model.covariates else {})
+
+
+def command(fit: Fit) -> str:
+    options = (f"--{name.replace('_', '-')} {value}" for name, value in _keywords(fit).items())
+    return f"jumpfit fit model.toml data.csv {' '.join(options)}"
+
+
+def call(fit: Fit) -> str:
+    keywords = (f"{name}={json.dumps(value)}" for name, value in _keywords(fit).items())
+    return f'jumpfit.fit("model.toml", "data.csv", {", ".join(keywords)})'
+
+
+def files(fit: Fit) -> dict[str, str]:
+    """By name. The tables hold what the fit read, and none of the columns that it ignored."""
+    model, data = fit.model, fit.data
+    keys = [*filter(None, [model.series]), data.time_column]
+    rows = (row for series in data.series for row in _rows(series, series.times, series.values))
+    texts = {"model.toml": model.to_toml(), "data.csv": _csv([*keys, *data.columns], rows)}
+    if names := list(model.covariates):
+        rows = (row for series in data.series for row in _covariate_rows(series, names))
+        texts["covariates.csv"] = _csv([*keys, *names], rows)
+    return texts
+
+
+def _rows(series: Series, times: Any, values: Any) -> Iterator[list[str]]:
+    name = [] if series.name is None else [_as_text(series.name)]
+    for time, row in zip(labels(series, times), values, strict=True):
+        yield [*name, spell(time), *("" if math.isnan(x) else show_number(x) for x in row)]
+
+
+def _covariate_rows(series: Series, names: Sequence[str]) -> Iterator[list[str]]:
+    paths = [series.covariates[name] for name in names]
+    times = np.unique(np.concatenate([path.times for path in paths]))
+    values = np.full((len(times), len(paths)), np.nan)
+    for k, path in enumerate(paths):
+        values[times.searchsorted(path.times), k] = path.values
+    return _rows(series, times, values)
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a name that begins like a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([list(map(_as_text, header)), *rows])
+    return text.getvalue()
