@@ -15,6 +15,7 @@ from jumpfit._runs.arguments import check_memory, number, one_of, seed_or_new, w
 from jumpfit._runs.display import showing_progress
 from jumpfit._runs.resources import Resources
 from jumpfit._samplers import classic, smc2
+from jumpfit._samplers.augmentation import augmentation
 from jumpfit._samplers.doubts import doubts_about_bounds
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.particles import Context
@@ -25,6 +26,7 @@ from jumpfit._samplers.space import Space
 SAMPLERS: dict[str, Callable[[Context], Inference]] = {
     "smc2": smc2.smc2,
     "pmmh": pmmh,
+    "da-mcmc": augmentation,
 }
 PRESETS: dict[str, Callable[[Context], Inference]] = {"classic": classic.classic}
 
