@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import os
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jumpfit._arrays import Floats
 from jumpfit._data.data import Data
 from jumpfit._data.merging import merge
 from jumpfit._data.reading import Table
@@ -23,23 +20,22 @@ from jumpfit._execution.pool import Pool
 from jumpfit._files import FilePath
 from jumpfit._filters.problem import Problem
 from jumpfit._model.model import Model
+from jumpfit._results import text
+from jumpfit._results.summary import Rows, equal_draws, summary_rows
 from jumpfit._runs.arguments import parameter_values, seed_or_new, whole
 from jumpfit._runs.fitting import infer, infer_more
 from jumpfit._runs.predicting import Predictor
 from jumpfit._runs.resources import Resources, open_threads
 from jumpfit._runs.simulating import check_size
-from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.particles import Context
 from jumpfit._samplers.settings import Settings
-from jumpfit._samplers.space import Space, reported, reported_names
+from jumpfit._samplers.space import Space
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
-
-_LEAST_DRAWS, _DRAWS_PER_EFFECTIVE_DRAW = 4000, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,50 +77,22 @@ class Fit:
         """The reasons not to trust this fit."""
         return list(self.inference.warnings)
 
-    @cached_property
-    def _draws(self) -> Floats:
-        """Equally weighted, on (chain, draw, reported value)."""
-        inference = self.inference
-        values = inference.values
-        if inference.log_weights is not None:
-            rng = np.random.default_rng(self.seed)
-            wanted = _DRAWS_PER_EFFECTIVE_DRAW * weighing.ess(inference.log_weights)
-            count = max(_LEAST_DRAWS, 1000 * int(wanted / 1000 + 1))
-            values = values[:, rng.permutation(weighing.systematic(rng, inference.weights, count))]
-        return reported(self.model, values)
-
     @property
     def posterior(self) -> xr.Dataset:
         """Equally weighted draws of each inferred parameter and derived value."""
         import xarray as xr
 
-        draws, names = self._draws, reported_names(self.model)
-        variables = {
-            name: (("chain", "draw"), draws[..., k].copy()) for k, name in enumerate(names)
-        }
-        return xr.Dataset(
-            variables, {"chain": range(draws.shape[0]), "draw": range(draws.shape[1])}
-        )
+        draws = xr.Dataset({name: (("chain", "draw"), v) for name, v in equal_draws(self).items()})
+        return draws.assign_coords({name: np.arange(size) for name, size in draws.sizes.items()})
 
-    def summary_columns(self) -> dict[str, dict[str, float]]:
-        """The summary as plain numbers: by name, then by statistic."""
-        values, weights = reported(self.model, self.inference.flat_values), self.inference.weights
-        numbers = [
-            *weighing.moments(values, weights),
-            *weighing.quantiles(values, weights, [0.025, 0.5, 0.975]),
-        ]
-        columns = dict(zip(("mean", "sd", "q2.5", "q50", "q97.5"), numbers, strict=True))
-        columns |= self.inference.statistics
-        return {
-            name: {statistic: float(column[k]) for statistic, column in columns.items()}
-            for k, name in enumerate(reported_names(self.model))
-        }
+    def summary_columns(self) -> Rows:
+        return summary_rows(self)
 
     def summary(self) -> pd.DataFrame:
         """By name: mean, sd, quantiles and `mcse`; from MCMC also `r_hat`, `ess` and `act`."""
         import pandas as pd
 
-        return pd.DataFrame.from_dict(self.summary_columns(), orient="index")
+        return pd.DataFrame.from_dict(summary_rows(self), orient="index")
 
     @property
     def history(self) -> pd.DataFrame:
@@ -151,7 +119,7 @@ class Fit:
         seed: int | None = None,
         covariates: Table | None = None,
         threads: int | None = None,
-        checkpoint: str | os.PathLike[str] | None = None,
+        checkpoint: FilePath | None = None,
         client: Any = None,
         progress: bool | None = None,
         day_first: bool | None = None,
@@ -289,6 +257,31 @@ class Fit:
         from jumpfit._results.report import write_report
 
         write_report(self, path, forecast=forecast)
+
+    def save(self, path: FilePath) -> None:
+        """Writes one netCDF file, whole or not at all, from which `load` gives this fit back."""
+        from jumpfit._results import storage
+
+        storage.save(self, path)
+
+    def to_datatree(self) -> xr.DataTree:
+        """What ArviZ takes: the groups `posterior`, `observed_data`, `sampler` and `history`."""
+        from jumpfit._results import storage
+
+        return storage.to_datatree(self)
+
+    def __repr__(self) -> str:
+        return text.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return text.as_html(self)
+
+
+def load(path: FilePath) -> Fit:
+    """The fit that `Fit.save` wrote. It needs no other file, and no code in the file is run."""
+    from jumpfit._results import storage
+
+    return storage.load(path)
 
 
 def warned(fit: Fit) -> Fit:

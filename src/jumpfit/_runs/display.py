@@ -1,12 +1,142 @@
 """Shows a fit's progress on standard error."""
 
+import math
+import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
-from jumpfit._samplers.progress import Progress
+from jumpfit._errors import JumpfitError
+from jumpfit._samplers.progress import Progress, Status, duration
+
+_FEWEST_STEPS = 10
+"""A stage with fewer has no bar and no projection: it is a search of unknown length."""
+
+
+class Tracker:
+    """The latest status, and what its pace says about the time left."""
+
+    def __init__(self) -> None:
+        self.status = self._first = Status("Compiling the model", 0, 0)
+        self._began = self._stage_began = self._heard = time.monotonic()
+
+    def hear(self, status: Status) -> None:
+        self._heard = time.monotonic()
+        if status.stage != self.status.stage or status.done < self.status.done:
+            self._first, self._stage_began = status, self._heard
+        self.status = status
+
+    @property
+    def has_length(self) -> bool:
+        return self.status.total >= _FEWEST_STEPS
+
+    @property
+    def count(self) -> str:
+        return f"{self.status.done:,.0f}/{self.status.total:,.0f}" if self.has_length else ""
+
+    @property
+    def times(self) -> str:
+        """Since the fit began, and until this stage ends."""
+        minutes, seconds = divmod(int(time.monotonic() - self._began), 60)
+        elapsed, spent = f"{minutes}:{seconds:02}", self._heard - self._stage_began
+        steps = self.status.done - self._first.done
+        if not self.has_length or steps <= 0 or spent < 1:
+            return elapsed
+        left = spent / steps * (self.status.total - self.status.done)
+        return f"{elapsed}, about {duration(left)} left"
+
+    def __str__(self) -> str:
+        return "  ".join(
+            filter(None, [self.status.stage, self.count, self.times, self.status.detail])
+        )
+
+
+def _write(text: str) -> None:
+    # A closed standard error is no reason to lose a fit.
+    with suppress(OSError, ValueError, AttributeError):
+        sys.stderr.write(text)
+        sys.stderr.flush()
+
+
+def _note(text: str) -> None:
+    _write(f"{text}\n")
+
+
+def _is_terminal() -> bool:
+    with suppress(ValueError, AttributeError):
+        return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+    return False
+
+
+def _is_notebook() -> bool:
+    return "ipykernel" in type(sys.stderr).__module__
 
 
 @contextmanager
 def showing_progress(wanted: bool | None, max_time: float | None) -> Iterator[Progress]:
-    yield Progress(note=lambda text: print(text, file=sys.stderr), max_time=max_time)
+    """By default a bar shows on a terminal or in a notebook, and notes show anywhere."""
+    if wanted not in (None, True, False):
+        raise JumpfitError(f"progress must be True, False or None, not {wanted!r}.")
+    if wanted is not None and not wanted:
+        yield Progress(max_time=max_time)
+    elif _is_notebook():
+        yield from _on_one_line(max_time)
+    elif _is_terminal():
+        yield from _as_a_bar(max_time)
+    elif wanted:
+        yield Progress(_now_and_then(10, _note), _note, max_time)
+    else:
+        yield Progress(note=_note, max_time=max_time)
+
+
+def _as_a_bar(max_time: float | None) -> Iterator[Progress]:
+    from rich.console import Console, Group
+    from rich.live import Live
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+    from rich.text import Text
+
+    tracker, console = Tracker(), Console(stderr=True, highlight=False, markup=False)
+
+    def render() -> Group:
+        status, grid = tracker.status, Table.grid(padding=(0, 1))
+        bar = ProgressBar(status.total if tracker.has_length else None, status.done, width=20)
+        grid.add_row(
+            Text(f"{status.stage:22}", "bold"), bar, f"{tracker.count}  {tracker.times}".strip()
+        )
+        return Group(grid, Text(status.detail, "dim"))
+
+    with Live(
+        console=console,
+        get_renderable=render,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=5,
+    ):
+        yield Progress(tracker.hear, console.print, max_time)
+
+
+def _on_one_line(max_time: float | None) -> Iterator[Progress]:
+    """rich would need ipywidgets in a notebook, but every front end understands a bare return."""
+    blank = f"\r{'':110}\r"
+    show = _now_and_then(0.25, lambda line: _write(f"\r{line:110}"))
+    try:
+        yield Progress(show, lambda text: _note(blank + text), max_time)
+    finally:
+        _write(blank)
+
+
+def _now_and_then(seconds: float, write: Callable[[str], None]) -> Callable[[Status], None]:
+    """Writes a line as each stage begins, and at intervals within it."""
+    tracker, shown_at = Tracker(), -math.inf
+
+    def show(status: Status) -> None:
+        nonlocal shown_at
+        is_new = status.stage != tracker.status.stage
+        tracker.hear(status)
+        if is_new or time.monotonic() > shown_at + seconds:
+            shown_at = time.monotonic()
+            write(str(tracker))
+
+    return show

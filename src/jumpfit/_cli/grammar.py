@@ -1,0 +1,302 @@
+"""The commands and their options. Each option is passed on as the keyword of the same name."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple, NoReturn
+
+from jumpfit._errors import JumpfitError, suggest
+from jumpfit._version import __version__
+
+
+class Option:
+    def __init__(self, names: str, help: str, **settings: Any) -> None:
+        self.names, self.settings = names.split(), {"help": help, **settings}
+
+    @property
+    def usage(self) -> str:
+        """Its place in the usage line, which leaves out most options."""
+        value = self.settings.get("metavar", "")
+        if self.names[0].startswith("-"):
+            return f"{self.names[0]} {value}" if self.settings.get("required") else ""
+        return {"?": f"[{value}]", "+": f"{value} ..."}.get(
+            self.settings.get("nargs", ""), str(value)
+        )
+
+
+class Command(NamedTuple):
+    module: str
+    """Of `jumpfit._cli`. It has a function with the command's name."""
+    purpose: str
+    options: list[Option]
+
+
+def number(text: str) -> float:
+    """Whole numbers stay exact, and may be written 1e6. The library checks each one's range."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def numbers(text: str) -> list[float]:
+    return [float(item) for item in text.split(",")]
+
+
+def _number(name: str, metavar: str, help: str, **settings: Any) -> Option:
+    return Option(name, help, type=number, metavar=metavar, **settings)
+
+
+def _switch(name: str, help: str, **settings: Any) -> Option:
+    return Option(name, help, **{"action": "store_true", **settings})
+
+
+def _output(metavar: str, help: str, **settings: Any) -> Option:
+    return Option("-o --output", help, metavar=metavar, **settings)
+
+
+_MODEL = Option("model", "a TOML or SBML file", metavar="MODEL")
+_DATA = Option("data", "a table: CSV, TSV, text or xlsx", metavar="DATA")
+_SAVED = Option("saved", "a saved fit", metavar="FIT.nc")
+_JSON = _switch("--json", "print the result as JSON", dest="as_json")
+_SEED = _number("--seed", "N", "repeats a result (default: one is drawn, and printed)")
+_THREADS = _number("--threads", "N", "default: one for each core")
+_MAX_EVENTS = _number("--max-events", "N", "the most firings of one path between two rows")
+_REPORT = Option("--report", "also write the report", metavar="FIT.html")
+_SET = Option(
+    "--set",
+    "a parameter's value; may be repeated",
+    action="append",
+    metavar="NAME=VALUE",
+    dest="assignments",
+)
+_TIMES = Option(
+    "--times",
+    "FIRST:LAST:STEP, with both ends, or a list: 0:100:1, 1,2,5 or 2024-03-01:2024-04-01:7",
+    required=True,
+    metavar="TIMES",
+)
+_TABLES = [
+    Option("--covariates", "a table of covariates", metavar="TABLE"),
+    _switch("--day-first", "01/02/2024 is in February", default=None),
+    _switch(
+        "--month-first",
+        "01/02/2024 is in January",
+        action="store_false",
+        dest="day_first",
+        default=None,
+    ),
+    Option("--decimal", "the decimal mark, . or , if a table leaves it in doubt", metavar="MARK"),
+]
+_FILTER = [
+    Option(
+        "--filter",
+        "auto (default), bootstrap, guided, guided-ratio, guided-lna, alive or exact",
+        metavar="NAME",
+        default="auto",
+    ),
+    _number("--state-particles", "N", "pins the size of each particle filter"),
+    _number("--preweight", "DELTA", "turns on the paper's preweight, at power 1/DELTA"),
+    _MAX_EVENTS,
+]
+_SAMPLER = [
+    _number(
+        "--tolerance",
+        "X",
+        "the Monte Carlo error wanted, in posterior SDs (default: 0.05)",
+        default=argparse.SUPPRESS,
+    ),
+    _number("--max-time", "SECONDS", "then return the best answer so far, with its real error"),
+    Option("--method", "smc2 (default), pmmh or da-mcmc", metavar="NAME", default="smc2"),
+    Option("--preset", "classic: the paper's Algorithm 2, with its settings", metavar="NAME"),
+    _number("--particles", "N", "pins the number of parameter particles"),
+    _number("--chains", "N", "the number of MCMC chains"),
+    _number("--iterations", "N", "pins the draws of each MCMC chain"),
+    _number("--ess-threshold", "SHARE", "particles move when their ESS falls below this"),
+    _number("--acceptance-threshold", "RATE", "classic doubles its state particles below this"),
+    _number("--pmmh-start", "ROWS", "start from PMMH on these rows; there is then no evidence"),
+    _number("--update-fraction", "SHARE", "of the infection times that da-mcmc moves in a sweep"),
+]
+_RESOURCES = [
+    _SEED,
+    _THREADS,
+    Option("--checkpoint", "a file from which the same command carries on", metavar="PATH"),
+    Option("--scheduler", "run the filters on this Dask cluster", metavar="ADDRESS", dest="client"),
+    Option("--progress", "default: on a terminal", action=argparse.BooleanOptionalAction),
+]
+_QUANTILES = [
+    _output("TABLE.csv", "default: standard output"),
+    _number("--runs", "N", "the number of paths (default: 1000)", default=1000),
+    Option(
+        "--quantiles",
+        "default: 0.025,0.25,0.5,0.75,0.975",
+        type=numbers,
+        metavar="LIST",
+        default=[0.025, 0.25, 0.5, 0.75, 0.975],
+    ),
+    _JSON,
+    _SEED,
+    _THREADS,
+]
+
+COMMANDS = {
+    "fit": Command(
+        "fitting",
+        "fit a model to data, and print the posterior and the evidence",
+        [
+            _MODEL,
+            _DATA,
+            _output("FIT.nc", "save the fit"),
+            _REPORT,
+            _JSON,
+            *_SAMPLER,
+            *_FILTER,
+            *_TABLES,
+            *_RESOURCES,
+        ],
+    ),
+    "update": Command(
+        "fitting",
+        "take new rows into a saved fit",
+        [
+            _SAVED,
+            _DATA,
+            _output("NEW.nc", "default: replace FIT.nc"),
+            _REPORT,
+            _JSON,
+            *_TABLES,
+            *_RESOURCES,
+        ],
+    ),
+    "show": Command("fitting", "print a saved fit", [_SAVED, _JSON]),
+    "forecast": Command(
+        "paths",
+        "write quantiles of what comes after a fit's last row",
+        [_SAVED, _TIMES, _SET, *_QUANTILES, *_TABLES],
+    ),
+    "states": Command(
+        "paths", "write quantiles of the hidden counts at a fit's rows", [_SAVED, *_QUANTILES]
+    ),
+    "compare": Command(
+        "fitting",
+        "rank fits to the same data by their evidence",
+        [Option("saved", "saved fits", metavar="FIT.nc", nargs="+"), _JSON],
+    ),
+    "report": Command(
+        "fitting",
+        "write a saved fit's report, as one HTML file",
+        [
+            _SAVED,
+            _output("FIT.html", "default: the fit's name, with .html"),
+            Option("--forecast", "add a forecast at these times, as in 78:100:1", metavar="TIMES"),
+        ],
+    ),
+    "simulate": Command(
+        "simulating",
+        "write a simulated table that fit reads",
+        [
+            _MODEL,
+            _TIMES,
+            _SET,
+            _output("DATA.csv", "default: standard output"),
+            _switch("--states", "add the hidden counts and derived values"),
+            _number("--runs", "N", "the number of runs, or of series (default: 1)", default=1),
+            *(_JSON, *_TABLES, _MAX_EVENTS, _SEED, _THREADS),
+        ],
+    ),
+    "loglik": Command(
+        "models",
+        "estimate the log-likelihood at given parameters",
+        [
+            *(_MODEL, _DATA, _SET),
+            _number("--repeats", "N", "independent estimates (default: 10)", default=10),
+            *(_JSON, *_FILTER, *_TABLES, _SEED, _THREADS),
+        ],
+    ),
+    "check": Command(
+        "models",
+        "print a model and its data as understood, and try them out",
+        [_MODEL, Option("data", "a table", metavar="DATA", nargs="?"), _JSON, *_TABLES],
+    ),
+    "convert": Command(
+        "models",
+        "turn SBML into TOML, or TOML into SBML",
+        [
+            Option("source", "a .toml, .xml or .sbml file", metavar="IN"),
+            Option("target", "its suffix says what to write", metavar="OUT"),
+            _number("--scale", "X", "molecules in one unit of substance of an SBML file"),
+        ],
+    ),
+    "example": Command(
+        "examples",
+        "write a bundled example's files, or list the examples",
+        [
+            Option("name", "without it, the examples are listed", metavar="NAME", nargs="?"),
+            _output("FOLDER", "default: a new folder called NAME"),
+            _switch("--force", "replace files that differ from the example's"),
+            _JSON,
+        ],
+    ),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise JumpfitError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
+def _program_parser() -> _Parser:
+    listing = "".join(f"  {name:10}{command.purpose}\n" for name, command in COMMANDS.items())
+    parser = _Parser(
+        "jumpfit",
+        usage="jumpfit COMMAND ...",
+        description="Exact Bayesian inference for stochastic reaction networks.\n\n"
+        f"commands:\n{listing}",
+        epilog="`jumpfit COMMAND --help` lists a command's options. To begin:\n"
+        "  jumpfit example abakaliki\n  jumpfit fit abakaliki/model.toml abakaliki/data.csv",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"jumpfit {__version__}")
+    return parser
+
+
+def command_parser(name: str) -> _Parser:
+    _, purpose, options = COMMANDS[name]
+    usage = " ".join(["%(prog)s", *filter(None, (option.usage for option in options)), "[options]"])
+    parser = _Parser(
+        f"jumpfit {name}", usage, f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False
+    )
+    for option in options:
+        parser.add_argument(*option.names, **option.settings)
+    return parser
+
+
+def parse(words: Sequence[str]) -> tuple[str, dict[str, Any]]:
+    """A command's name and its keywords. After printing help, this raises `SystemExit`."""
+    name, *rest = words or ["--help"]
+    if name.startswith("-"):
+        _program_parser().parse_known_args([name])
+        raise JumpfitError(f"Give a command before {name}. See `jumpfit --help`.")
+    if name not in COMMANDS:
+        raise JumpfitError(f"There is no command '{name}'. {suggest(name, COMMANDS)}")
+    parser = command_parser(name)
+    options, unknown = parser.parse_known_intermixed_args(_with_signs_attached(rest))
+    if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
+        known = [n for option in COMMANDS[name].options for n in option.names if n[0] == "-"]
+        raise JumpfitError(f"`jumpfit {name}` has no option {flags[0]}. {suggest(flags[0], known)}")
+    if unknown:
+        parser.error(f"there is no place for '{unknown[0]}'")
+    if {"--day-first", "--month-first"} <= set(rest):
+        parser.error("give --day-first or --month-first, not both")
+    return name, vars(options)
+
+
+def _with_signs_attached(words: list[str]) -> list[str]:
+    """argparse would take the value in `--times -5:5` for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined

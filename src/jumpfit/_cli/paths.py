@@ -1,0 +1,83 @@
+"""The commands that write quantiles of a fit's paths."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jumpfit._cli.arguments import check_outputs, parameters
+from jumpfit._cli.output import say, warn
+from jumpfit._cli.tables import Columns, deliver, join
+from jumpfit._data.times import parse_range
+from jumpfit._errors import JumpfitError
+from jumpfit._results.fit import Fit, load
+
+
+def forecast(
+    saved: str,
+    times: str,
+    assignments: list[str] | None,
+    quantiles: list[float],
+    output: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    _check_levels(quantiles)
+    check_outputs({"-o": output}, {"fit": saved, "covariates": options["covariates"]})
+    fit = load(saved)
+    paths = fit.forecast(parse_range(times), params=parameters(assignments), **options)
+    _deliver(fit, paths, quantiles, output, as_json)
+
+
+def states(
+    saved: str, quantiles: list[float], output: str | None, as_json: bool, **options: Any
+) -> None:
+    _check_levels(quantiles)
+    check_outputs({"-o": output}, {"fit": saved})
+    fit = load(saved)
+    _deliver(fit, fit.states(**options), quantiles, output, as_json)
+
+
+def _check_levels(levels: list[float]) -> None:
+    if not all(0 <= level <= 1 for level in levels):
+        raise JumpfitError("--quantiles must lie from 0 to 1, as in --quantiles 0.05,0.5,0.95.")
+
+
+def _deliver(
+    fit: Fit, paths: xr.Dataset, levels: list[float], output: str | None, as_json: bool
+) -> None:
+    seed = int(paths.attrs["seed"])
+    say(f"{paths.sizes['run']:,} runs, with seed {seed}.")
+    warn(fit.warnings)
+    parts = (
+        [paths.isel(series=k) for k in range(paths.sizes["series"])]
+        if "series" in paths.dims
+        else [paths]
+    )
+    table = join([_quantiles(fit, part, levels) for part in parts])
+    deliver(table, output, as_json, {"seed": seed, "warnings": fit.warnings})
+
+
+def _quantiles(fit: Fit, paths: xr.Dataset, levels: list[float]) -> Columns:
+    """Of one series: a row for each time of each observed column, species and derived value."""
+    model = fit.model
+    hidden = [*model.species, *(n for n in model.derived if n not in model.derived_parameters)]
+    # Series are laid out on all their times together.
+    paths = paths.dropna("time", subset=hidden[:1])
+    observed = paths["observed"].transpose("column", "run", "time").to_numpy()
+    draws = np.stack([*observed, *(paths[name].transpose("run", "time") for name in hidden)])
+    names, times = np.array([*model.columns, *hidden], object), paths["time"].to_numpy()
+    kinds = np.array(["observed"] * len(observed) + ["state"] * len(hidden))
+    table = {"time": np.tile(times, len(names))}
+    if "series" in paths.coords:
+        table["series"] = np.full(len(table["time"]), paths["series"].item(), object)
+    with np.errstate(invalid="ignore"):
+        table |= {
+            "name": names.repeat(len(times)),
+            "kind": kinds.repeat(len(times)),
+            "mean": draws.mean(axis=1).ravel(),
+        }
+        quantiles = np.quantile(draws, levels, axis=1, method="inverted_cdf")
+    return table | {
+        f"q{100 * level:.10g}": q.ravel() for level, q in zip(levels, quantiles, strict=True)
+    }

@@ -1,0 +1,119 @@
+"""Ranks models by their evidence for the same data."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jumpfit._data.data import Data
+from jumpfit._errors import DataError, FitWarning, JumpfitError
+from jumpfit._results.fit import Fit
+from jumpfit._results.summary import Rows
+from jumpfit._samplers.weights import normalised
+from jumpfit._text import counted, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CLEAR_GAP = 2.0
+"""In standard errors of a log Bayes factor."""
+
+
+def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Fits to the same data, by name, with the best first.
+
+    The columns are `log_evidence`, `se`, `log_bayes_factor` against the best, `probability` if
+    all were equally likely beforehand, `log_bayes_factor_se` and `probability_se`. Each error
+    is a Monte Carlo error.
+    """
+    import pandas as pd
+
+    rows = ranked(fits)
+    for doubt in doubts(fits, rows):
+        warnings.warn(doubt, FitWarning, stacklevel=2)
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def ranked(fits: Mapping[str, Fit]) -> Rows:
+    _check(fits)
+    pairs = np.array([(fit.log_evidence, fit.log_evidence_se) for fit in fits.values()], float)
+    order = np.argsort(-pairs[:, 0], kind="stable")
+    evidence, se = pairs[order].T
+    probability = normalised(evidence)
+    # The delta method: probability i moves by p_i (δ_ij - p_j) with log evidence j.
+    slopes = probability[:, None] * (np.eye(len(se)) - probability)
+    columns = {
+        "log_evidence": evidence,
+        "se": se,
+        "log_bayes_factor": evidence - evidence[0],
+        "probability": probability,
+        "log_bayes_factor_se": np.append(0, np.hypot(se[1:], se[0])),
+        "probability_se": np.linalg.norm(slopes * se, axis=1),
+    }
+    names = list(fits)
+    return {
+        names[k]: {key: float(column[rank]) for key, column in columns.items()}
+        for rank, k in enumerate(order)
+    }
+
+
+def doubts(fits: Mapping[str, Fit], rows: Rows) -> Iterator[str]:
+    for (upper, above), (lower, below) in pairwise(rows.items()):
+        gap = above["log_evidence"] - below["log_evidence"]
+        if not gap > _CLEAR_GAP * (error := math.hypot(above["se"], below["se"])):
+            yield (
+                f"The errors are too large to rank '{upper}' above '{lower}': their log evidences "
+                f"differ by {gap:.2g}, with an error of {error:.2g}. Take them as tied, or fit "
+                "again with a lower tolerance."
+            )
+    for name, fit in fits.items():
+        if fit.warnings:
+            yield f"The fit '{name}' has a warning, so its rank is in doubt: {fit.warnings[0]}"
+
+
+def _check(fits: Mapping[str, Fit]) -> None:
+    if not isinstance(fits, Mapping) or not fits:
+        raise JumpfitError('compare takes fits by name, as in compare({"SIR": a, "SEIR": b}).')
+    first_name, first = next(iter(fits.items()))
+    for name, fit in fits.items():
+        if not isinstance(fit, Fit):
+            raise JumpfitError(
+                f"compare: '{name}' is a {type(fit).__name__}, not a Fit. Give what `fit` or "
+                "`load` returns."
+            )
+        if fit.log_evidence is None:
+            cause = "pmmh_start" if fit.settings.pmmh_start else f'method="{fit.settings.method}"'
+            raise JumpfitError(
+                f"The fit '{name}' has no evidence, because it was made with {cause}. Fit it "
+                "again without that."
+            )
+        if not first.data.same_as(fit.data):
+            raise DataError(
+                f"'{first_name}' and '{name}' were fitted to different data "
+                f"({_difference(first.data, fit.data)}), so their evidences cannot be compared. "
+                "Fit both to the same rows and columns."
+            )
+
+
+def _difference(one: Data, other: Data) -> str:
+    if set(one.columns) != set(other.columns):
+        return f"the columns {listed(one.columns)} against {listed(other.columns)}"
+    if sum(one.lengths) != sum(other.lengths):
+        return f"{counted(sum(one.lengths), 'row')} against {sum(other.lengths):,}"
+    theirs, order = {s.name: s for s in other.series}, [other.columns.index(c) for c in one.columns]
+    for mine in one.series:
+        if (twin := theirs.get(mine.name)) is None or len(twin.times) != len(mine.times):
+            return "their series differ"
+        for row, place in enumerate(mine.places):
+            same_time = mine.clock.spell(mine.times[row]) == twin.clock.spell(twin.times[row])
+            if not (
+                same_time
+                and np.array_equal(mine.values[row], twin.values[row, order], equal_nan=True)
+            ):
+                return f"{place} against {twin.places[row]}"
+    return "their times differ"

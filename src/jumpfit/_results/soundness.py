@@ -1,0 +1,145 @@
+"""Checks that the parts of a loaded fit agree, since compiled code takes their shapes on trust."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jumpfit._arrays import Floats
+from jumpfit._data.checks import check_values, rules
+from jumpfit._data.data import Data, Series
+from jumpfit._data.records import Rows
+from jumpfit._errors import JumpfitError
+from jumpfit._filters.choice import FILTERS, objection
+from jumpfit._filters.problem import Problem
+from jumpfit._model.limits import MAX_COUNT
+from jumpfit._model.model import Model
+from jumpfit._runs.arguments import check_memory, whole
+from jumpfit._samplers.inference import Inference
+from jumpfit._samplers.space import reported_names
+
+if TYPE_CHECKING:
+    from jumpfit._results.fit import Fit
+
+
+def require(condition: object, complaint: str) -> None:
+    if not condition:
+        raise JumpfitError(complaint)
+
+
+def check_fit(fit: Fit) -> None:
+    _check_data(fit.model, fit.data)
+    _check_draws(fit.model, fit.inference)
+    _check_history(fit)
+    if fit.settings.method == "smc2":
+        needed = (fit.inference.log_weights, fit.inference.log_likelihoods, fit.filter)
+        require(all(part is not None for part in needed), "it lacks its particles' weights")
+    if fit.filter is not None:
+        _check_filter(fit)
+
+
+def _are_times(times: Floats) -> bool:
+    is_list = times.ndim == 1 and times.size > 0
+    return bool(is_list and np.isfinite(times).all() and (np.diff(times) > 0).all())
+
+
+def _are_log_weights(values: Floats | np.ndarray[tuple[int, ...], np.dtype[np.float32]]) -> bool:
+    return bool((values < np.inf).all())
+
+
+def _check_data(model: Model, data: Data) -> None:
+    names = [series.name for series in data.series]
+    require(data.columns == model.columns, "its data do not have its model's columns")
+    require(
+        names and len(set(names)) == len(names)
+        if model.series and all(isinstance(name, str) for name in names)
+        else names == [None],
+        "its series are not named as its model needs",
+    )
+    require(len({s.origin is None for s in data.series}) == 1, "it mixes dates and numbers")
+    column_rules = rules(model)
+    for series in data.series:
+        _check_series(model, series)
+        columns = dict(zip(data.columns, series.values.T, strict=True))
+        check_values(Rows(series.times, columns, series.places), column_rules)
+
+
+def _check_series(model: Model, series: Series) -> None:
+    times, values = series.times, series.values
+    require(_are_times(times) and -np.inf < series.start <= times[0], "its times are out of order")
+    require(
+        values.shape == (len(times), len(model.columns))
+        and len(series.places) == len(times)
+        and not np.isinf(values).any(),
+        "its rows do not match their times",
+    )
+    require(
+        set(series.covariates) == set(model.covariates)
+        and all(
+            _are_times(c.times) and c.values.shape == c.times.shape and np.isfinite(c.values).all()
+            for c in series.covariates.values()
+        ),
+        "its covariates do not match its model",
+    )
+
+
+def _check_draws(model: Model, inference: Inference) -> None:
+    values, count = inference.values, len(reported_names(model))
+    require(
+        values.ndim == 3 and values.size and values.shape[2] == len(model.priors),
+        "its draws do not match its model",
+    )
+    for logs in (inference.log_weights, inference.log_likelihoods):
+        require(
+            logs is None
+            or (
+                values.shape[:2] == (1, *logs.shape)
+                and _are_log_weights(logs)
+                and logs.max() > -np.inf
+            ),
+            "its weights do not match its draws",
+        )
+    require(
+        np.isfinite(inference.flat_values[inference.weights > 0]).all(), "a draw is not a number"
+    )
+    require(
+        "mcse" in inference.statistics
+        and all(c.shape == (count,) for c in inference.statistics.values()),
+        "its errors do not match its model",
+    )
+
+
+def _check_history(fit: Fit) -> None:
+    if history := fit.inference.history:
+        series, rows = history["series"], history["row"]
+        require(
+            series.ndim == 1
+            and np.isin(series, range(len(fit.data.series))).all()
+            and ((rows >= 0) & (rows < np.array(fit.data.lengths)[series.astype(int)])).all(),
+            "its history does not match its data",
+        )
+
+
+def _check_filter(fit: Fit) -> None:
+    problem, inference, name = Problem(fit.model, fit.data), fit.inference, str(fit.filter)
+    require(name in FILTERS, f"it names an unknown filter, {name!r:.40}")
+    require(inference.diagnostics["budget"] > 0, "its filter has no budget")
+    if not FILTERS[name].is_random:
+        return
+    require(not objection(problem, name, fit.settings.preweight), "its filter does not suit it")
+    size, counts = inference.state_particles, len(problem.network.state)
+    require(isinstance(size, int), "its filter has no size")
+    check_memory(64 * whole("state_particles", size) * (counts + 3), {"state_particles": size})
+    if inference.states is not None:
+        shape = (len(inference.flat_values), counts, size)
+        require(
+            len(inference.states) == len(fit.data.series)
+            and all(
+                clouds.counts.shape == shape
+                and clouds.counts.max() <= MAX_COUNT
+                and _are_log_weights(clouds.log_weights)
+                for clouds in inference.states.values()
+            ),
+            "its filters' states do not match its model and draws",
+        )

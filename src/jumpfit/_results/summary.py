@@ -1,0 +1,47 @@
+"""A fit's numbers in plain arrays and dicts, which need neither pandas nor xarray."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jumpfit._arrays import Floats
+from jumpfit._samplers import weights as weighing
+from jumpfit._samplers.space import reported, reported_names
+
+if TYPE_CHECKING:
+    from jumpfit._results.fit import Fit
+
+Rows = dict[str, dict[str, float]]
+"""A table, by the row's name and then by the column's."""
+
+_LEAST_DRAWS, _DRAWS_PER_EFFECTIVE_DRAW = 4000, 10
+
+
+def summary_rows(fit: Fit) -> Rows:
+    """From the weighted draws, which are a little more exact than those of `posterior`."""
+    values, weights = reported(fit.model, fit.inference.flat_values), fit.inference.weights
+    numbers = [
+        *weighing.moments(values, weights),
+        *weighing.quantiles(values, weights, [0.025, 0.5, 0.975]),
+    ]
+    columns = dict(zip(("mean", "sd", "q2.5", "q50", "q97.5"), numbers, strict=True))
+    columns |= fit.inference.statistics
+    return {
+        name: {statistic: float(column[k]) for statistic, column in columns.items()}
+        for k, name in enumerate(reported_names(fit.model))
+    }
+
+
+def equal_draws(fit: Fit) -> dict[str, Floats]:
+    """Equally weighted, on (chain, draw). They are the same at every call."""
+    inference = fit.inference
+    values = inference.values
+    if inference.log_weights is not None:
+        rng = np.random.default_rng(fit.seed)
+        wanted = _DRAWS_PER_EFFECTIVE_DRAW * weighing.ess(inference.log_weights)
+        count = max(_LEAST_DRAWS, 1000 * int(wanted / 1000 + 1))
+        values = values[:, rng.permutation(weighing.systematic(rng, inference.weights, count))]
+    draws = reported(fit.model, values)
+    return {name: draws[..., k].copy() for k, name in enumerate(reported_names(fit.model))}

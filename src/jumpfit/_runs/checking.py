@@ -1,0 +1,65 @@
+"""What a few quick filters can find wrong with a model and its data, before any fitting."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from jumpfit._arrays import Floats
+from jumpfit._execution.pool import Pool
+from jumpfit._filters.base import MAX_EVENTS, Filter
+from jumpfit._filters.choice import candidates
+from jumpfit._filters.problem import Problem
+from jumpfit._runs.resources import open_threads
+from jumpfit._samplers import tuning
+from jumpfit._samplers.diagnosis import explain_row
+from jumpfit._samplers.space import full_theta
+
+_DRAWS, _BATCH = 128, 16
+_FEW, _MANY = 32, 1024
+"""State particles: for every draw, and for the best of them if all die."""
+
+
+def cautions(problem: Problem, seed: int = 0) -> Iterator[str]:
+    """Rows that no draw from the priors survives. A faulty hazard raises `ModelError`."""
+    model, rng = problem.model, np.random.default_rng(seed)
+    draws = [prior.sample(rng, _DRAWS) for prior in model.priors.values()]
+    theta = full_theta(model, np.reshape(draws, (len(draws), _DRAWS)).T)
+    with open_threads(1) as threads:
+        pool = Pool(threads)
+
+        def run(filter: Filter, theta: Floats) -> Floats:
+            return pool.row_factors(
+                filter, theta, rng.integers(2**64, size=len(theta), dtype=np.uint64)
+            )
+
+        factors, quick = np.empty((0, sum(problem.end))), _filter(problem, "guided", _FEW)
+        for batch in np.split(theta, _DRAWS // _BATCH):
+            factors = np.vstack([factors, run(quick, batch)])
+            if (factors > -np.inf).any(axis=0).all():
+                return
+        theta = theta[_best(factors)]
+        factors = np.vstack([factors, run(_filter(problem, "guided-lna", _MANY), theta)])
+
+    survived = np.split((factors > -np.inf).any(axis=0), np.cumsum(problem.end)[:-1])
+    stuck = [(series, int(rows.argmin())) for series, rows in enumerate(survived) if not rows.all()]
+    for series, row in stuck[:3]:
+        yield (
+            f"None of {_DRAWS} quick trials with parameters from the priors got past "
+            f"{explain_row(problem, theta, series, row, rng)} A fit searches harder, and may "
+            "yet succeed."
+        )
+    if len(stuck) > 3:
+        yield f"The trials also died in {len(stuck) - 3:,} more series."
+
+
+def _filter(problem: Problem, name: str, size: int) -> Filter:
+    [filter] = candidates(problem, name, None, MAX_EVENTS)
+    return replace(filter, state_particles=size, budget=tuning.first_budget(problem))
+
+
+def _best(factors: Floats) -> list[int]:
+    """The draws that got furthest, and of those the likeliest."""
+    alive = factors > -np.inf
+    order = np.lexsort([np.where(alive, factors, 0).sum(axis=1), alive.sum(axis=1)])
+    return [int(draw) for draw in order[-4:]]
