@@ -1,6 +1,6 @@
 """Checks that jumpfit installs and fits in clean environments, with no compiler on the path.
 
-    python benchmarks/packaging.py [PYTHON ...]
+    python benchmarks/installs.py [PYTHON ...]
 
 For each interpreter (default: python3.11, python3.12 and python3.13 on the path), a wheel and
 `git+file://...` are each installed in a new environment, and fit an example outside the checkout.
