@@ -99,9 +99,12 @@ class Cluster:
     def home(self, handle: Remote) -> int:
         return NOWHERE if handle.member.is_gone else handle.member.number
 
+    def cpu(self, handle: Remote) -> str:
+        return handle.member.cpu
+
     def cpus(self) -> Sequence[str]:
         self._wait_for(self._roster.wait_for_workers())
-        return sorted({member.cpu for member in self._roster.ready() if member.cpu})
+        return sorted({member.cpu for member in self._roster.ready()})
 
     def close(self) -> None:
         async def release() -> None:

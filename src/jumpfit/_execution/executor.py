@@ -62,8 +62,11 @@ class Executor(Protocol):
     def home(self, handle: Handle) -> int:
         """A number for where a block is, or `NOWHERE`."""
 
+    def cpu(self, handle: Handle) -> str:
+        """The kind of processor that made a block. Each draws its own random numbers from a key."""
+
     def cpus(self) -> Sequence[str]:
-        """The kinds of processor at hand. Each makes its own random numbers from a key."""
+        """The kinds of processor at hand."""
 
     def close(self) -> None:
         """Stops whatever still runs, and lets go of every block."""

@@ -8,17 +8,17 @@ each lost particle that is still wanted, however long the fit has run.
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
-from typing import TypeVar
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
+from numpy.typing import NDArray
 
-from jumpfit._arrays import Floats, Ints, Keys, Mask
+from jumpfit._arrays import Floats, Ints, Keys
 from jumpfit._errors import FitError
 from jumpfit._execution.executor import NOWHERE, Executor, Lost
 from jumpfit._execution.pool import Block, Pool, Population
-from jumpfit._filters.base import Filter, Outcomes, States, take
+from jumpfit._filters.base import Filter, Outcomes, States, log_likelihoods, take
 from jumpfit._filters.problem import Position
 
 T = TypeVar("T")
@@ -35,8 +35,10 @@ class Run:
     keys: Keys
     source: Population | None
     """Its handles are recipes, so that it keeps no states alive."""
-    outcomes: Outcomes
+    estimates: Floats
     """What running it again must give."""
+    cpus: NDArray[np.object_]
+    """The kind of processor that ran each particle, or "" if that is not known."""
 
 
 @dataclass(eq=False)
@@ -66,19 +68,12 @@ def _recipes(population: Population) -> Population:
     return Population(population.position, blocks, population.slots.copy())
 
 
-def _looked_up(population: Population, held: Callable[[T], Population]) -> Population:
+def _looked_up(population: Population, held: Callable[[Any], Population]) -> Population:
     """From rounds or recipes to the executor's blocks."""
     found = Population.missing(population.position, len(population.slots))
     for handle, particles in population.groups():
         found.put(particles, held(handle).take(population.slots[particles]))
     return found
-
-
-def _agree(one: Outcomes, other: Outcomes) -> Mask:
-    """Different paths often give equal estimates of exact counts, so the tallies count too."""
-    ours, theirs = structured_to_unstructured(one), structured_to_unstructured(other)
-    agree: Mask = np.isclose(ours, theirs, 1e-9, 1e-9, equal_nan=True).all(axis=1)
-    return agree
 
 
 def _plan(wanted: Population) -> list[tuple[Recipe, Ints, list[Recipe]]]:
@@ -144,7 +139,10 @@ class RecoveringPool(Pool):
     ) -> Population:
         parents = source and _recipes(source)
         ancestors = max(recipe.ancestors + 1 for recipe, _ in parents.groups()) if parents else 0
-        run = Run(filter, theta.copy(), keys.copy(), parents, outcomes.copy())
+        cpus = np.empty(len(keys), object)
+        for handle, particles in held.groups():
+            cpus[particles] = "" if handle is None else self.executor.cpu(handle)
+        run = Run(filter, theta.copy(), keys.copy(), parents, log_likelihoods(outcomes), cpus)
         return self._new_round(run, ancestors, held)
 
     def _new_round(self, origin: Run | States, ancestors: int, held: Population) -> Population:
@@ -205,17 +203,20 @@ class RecoveringPool(Pool):
         self, run: Run, slots: Ints, stop: Position, source: Population | None
     ) -> Population:
         """A state must be the one behind its particle's weight, or the fit would not be exact.
-        Only the kind of processor that first made it gives that one, so each kind is tried."""
-        made, left = Population.missing(stop, len(slots)), np.arange(len(slots))
+        Only the kind of processor that first made it gives that one."""
+        made, is_made = Population.missing(stop, len(slots)), np.zeros(len(slots), bool)
         for cpu in self.executor.cpus():
-            chosen, parents = slots[left], source and source.take(left)
-            part, outcomes = self._run(
-                run.filter, run.theta[chosen], run.keys[chosen], stop, parents, cpu
-            )
-            made.put(left, part)
-            left = left[~_agree(outcomes, run.outcomes[chosen])]
-            if not left.size:
-                return made
+            tried = np.flatnonzero(~is_made & np.isin(run.cpus[slots], [cpu, ""]))
+            if tried.size:
+                chosen, parents = slots[tried], source and source.take(tried)
+                part, outcomes = self._run(
+                    run.filter, run.theta[chosen], run.keys[chosen], stop, parents, cpu
+                )
+                made.put(tried, part)
+                estimates = log_likelihoods(outcomes), run.estimates[chosen]
+                is_made[tried] = np.isclose(*estimates, rtol=1e-9, atol=1e-9, equal_nan=True)
+        if is_made.all():
+            return made
         raise FitError(
             "Some filters' states have to be computed again, but they came from another kind of "
             "processor than any now at hand, and each kind draws its own random numbers. Carry on "

@@ -31,8 +31,8 @@ class Member:
     threads: int
     lease: Any
     """The Dask future whose life is the session's."""
-    cpu: str | None = None
-    """None until the session is open."""
+    cpu: str = ""
+    """Empty until the session is open."""
     is_gone: bool = False
     blocks: "WeakValueDictionary[int, Remote]" = field(default_factory=WeakValueDictionary)
 
@@ -63,7 +63,8 @@ def _opener() -> Callable[[str, str, bytes], Any]:
 
 def result_of(future: Any) -> asyncio.Future[Any]:
     """To give up on it, release the future: cancelling would break gathers that share a request."""
-    task = asyncio.ensure_future(future.client.gather(future, asynchronous=True))
+    gathering = future.client.gather(future, asynchronous=True)
+    task: asyncio.Future[Any] = asyncio.ensure_future(gathering)
     task.add_done_callback(lambda task: task.cancelled() or task.exception())
     return task
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import TypeVar
 
@@ -16,6 +16,7 @@ T = TypeVar("T")
 _LEAST_COST = 20_000
 """Of a job, in state particles over a row: below this, Python's share is felt."""
 _JOBS_PER_THREAD = 16
+_CPU = "this machine's"
 
 
 def usable_cores() -> int:
@@ -32,7 +33,7 @@ class Threads:
     def map(self, tasks: Iterable[Callable[[Ints], T]]) -> list[T]:
         """Each task is given a flag that is set when it should give up."""
         cancel = np.zeros(1, np.int64)
-        futures = []
+        futures: list[Future[T]] = []
         try:
             futures += (self._pool.submit(task, cancel) for task in tasks)
             for future in futures:
@@ -67,8 +68,11 @@ class Threads:
     def home(self, handle: Handle) -> int:
         return 0
 
+    def cpu(self, handle: Handle) -> str:
+        return _CPU
+
     def cpus(self) -> Sequence[str]:
-        return ["this machine's"]
+        return [_CPU]
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
