@@ -71,11 +71,9 @@ class Workshop:
         """A new folder, with an environment in which no dependency was built from source."""
         place = Path(tempfile.mkdtemp(dir=self.folder))
         run([self.uv, "venv", "-p", python, "venv"], place)
-        wheels_only = (
-            ["--only-binary", ":all:", "--no-binary", "jumpfit"]
-            if "git+" in str(requirement[-1])
-            else ["--only-binary", ":all:"]
-        )
+        wheels_only = ["--only-binary", ":all:"]
+        if "git+" in str(requirement[-1]):
+            wheels_only += ["--no-binary", "jumpfit"]
         run([self.uv, "pip", "install", "-p", "venv", *wheels_only, *requirement], place)
         return place
 
@@ -114,7 +112,7 @@ def main(names: Sequence[str]) -> int:
     failures = 0
     with tempfile.TemporaryDirectory() as folder:
         workshop = Workshop(Path(folder))
-        sources = {"wheel": workshop.wheel, "git": f"git+{workshop.clone.as_uri()}"}
+        sources = {"wheel": workshop.wheel, "git": f"jumpfit @ git+{workshop.clone.as_uri()}"}
         for python, way in [(pythons[0], "lowest"), *((p, w) for p in pythons for w in sources)]:
             began = time.monotonic()
             try:
