@@ -44,7 +44,7 @@ class Round:
     tasks: int
     wall: float
     relayed: int
-    """Bytes through the scheduler."""
+    """Bytes to and from the client."""
     moved: int
     """Bytes from worker to worker."""
 
@@ -77,7 +77,7 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def overheads(client: distributed.Client, problem: Problem) -> tuple[float, float]:
-    """From empty tasks: a round's latency, and the client's and scheduler's time for each task."""
+    """From empty tasks: a round's latency, and the client's time for each task."""
     with closing(Cluster(client, problem, print)) as cluster:
         latency = np.median([timed(partial(cluster.place, [{}]))[1] for _ in range(50)])
         began = time.process_time()
@@ -124,8 +124,8 @@ def report(
         ["Processor time in tasks", f"{sum(round.seconds.sum() for round in rounds):.1f} s"],
         ["Serial work in the client", f"{serial:.2f} s"],
         ["Latency of a round", f"{latency * 1e3:.1f} ms"],
-        ["Client and scheduler time for a task", f"{per_task * 1e3:.1f} ms"],
-        ["Through the scheduler", f"{sum(round.relayed for round in rounds) / 1e6:.1f} MB"],
+        ["Client's time for a task", f"{per_task * 1e3:.1f} ms"],
+        ["To and from the client", f"{sum(round.relayed for round in rounds) / 1e6:.1f} MB"],
         ["Worker to worker", f"{sum(round.moved for round in rounds) / 1e6:.1f} MB"],
     ]
     print(table(["Measured", ""], measured), end="\n\n")

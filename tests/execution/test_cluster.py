@@ -1,9 +1,14 @@
 """Fits on real worker processes."""
 
+import _thread
 import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
+from collections import Counter
+from contextlib import closing
 from functools import cache
 
 import numpy as np
@@ -11,6 +16,9 @@ import pytest
 from small_fits import DATA, MODEL, assert_same, before_each_round, fit, interrupted_at
 
 import jumpfit as jf
+from jumpfit._data.reading import read_data
+from jumpfit._filters.particle import ParticleFilter
+from jumpfit._filters.problem import Problem
 from jumpfit._kernel.compiler import host
 
 pytest.importorskip("distributed")
@@ -27,16 +35,17 @@ pytestmark = [
 on_threads = cache(fit)
 
 # One round of this takes hours, unless its kernels are stopped.
-ENDLESS = """
+BUSY = {
+    "species": {"X": 1000},
+    "parameters": {"rate": "Uniform(50, 100)"},
+    "reactions": {"in": "0 -> X @ 1000 * rate", "out": "X -> 0 @ rate"},
+    "observations": {"x": "Normal(X, 100)"},
+}
+ENDLESS = f"""
 import sys
 import jumpfit as jf
-model = jf.Model(
-    species={"X": 1000},
-    parameters={"rate": "Uniform(50, 100)"},
-    reactions={"in": "0 -> X @ 1000 * rate", "out": "X -> 0 @ rate"},
-    observations={"x": "Normal(X, 100)"},
-)
-data = {"time": [0, 1], "x": [None, 1000]}
+model = jf.Model(**{BUSY})
+data = dict(time=[0, 1], x=[None, 1000])
 jf.fit(model, data, particles=4000, state_particles=4000, filter="bootstrap", client=sys.argv[1])
 """
 
@@ -67,8 +76,26 @@ def remade(monkeypatch):
     return counts
 
 
-def executed(cluster):
-    return cluster.client.run(lambda dask_worker: dask_worker.state.executed_count)
+@pytest.fixture
+def served(monkeypatch):
+    """How many tasks each worker has finished, by its address."""
+    counts, execute = Counter(), executors.Cluster._execute
+
+    def counting(*arguments):
+        results = execute(*arguments)
+        counts.update(remote.member.peer.address for remote, _ in results)
+        return results
+
+    monkeypatch.setattr(executors.Cluster, "_execute", counting)
+    return counts
+
+
+@pytest.fixture(params=["direct", "through the scheduler"])
+def client(request, cluster, monkeypatch):
+    """The second is what a client gets that cannot reach the workers."""
+    if request.param != "direct":
+        monkeypatch.setattr(cluster.client, "direct_to_workers", False)
+    return cluster.client
 
 
 def is_clean(cluster):
@@ -93,18 +120,17 @@ def test_a_scheduler_without_workers_is_reported(cluster, monkeypatch):
 
 
 @pytest.mark.parametrize("workers", [1, 2, 3])
-def test_workers_give_the_draws_that_threads_do(cluster, workers):
+def test_workers_give_the_draws_that_threads_do(cluster, served, workers):
     cluster.resize(workers)
-    before = executed(cluster)
     assert_same(fit(client=cluster.client), on_threads())
-    assert all(count > before[worker] + 10 for worker, count in executed(cluster).items())
+    assert [count > 10 for count in served.values()] == [True] * workers
     eventually(lambda: is_clean(cluster))
 
 
-def test_a_killed_worker_costs_only_time(cluster, remade):
+def test_a_killed_worker_costs_only_time(cluster, client, remade):
     cluster.resize(3)
     with before_each_round(lambda number: number == 12 and cluster.kill(cluster.workers[0])):
-        assert_same(fit(client=cluster.client), on_threads())
+        assert_same(fit(client=client), on_threads())
     assert 0 < sum(remade) < 200
 
 
@@ -131,16 +157,11 @@ def test_a_checkpoint_passes_between_a_cluster_and_threads(cluster, tmp_path):
 
 
 def test_only_the_states_that_change_workers_travel(cluster):
-    from jumpfit._data.reading import read_data
-    from jumpfit._filters.particle import ParticleFilter
-    from jumpfit._filters.problem import Problem
-
     cluster.resize(2)
     problem = Problem(MODEL, read_data(MODEL, DATA))
     filter, keys = ParticleFilter(problem, "guided", 2000), np.arange(40, dtype=np.uint64)
     theta = np.tile([0.001, 0.1], (40, 1))
-    executor = executors.Cluster(cluster.client, problem, print)
-    try:
+    with closing(executors.Cluster(cluster.client, problem, print)) as executor:
         pool = RecoveringPool(executor)
         first, _ = pool.advance(filter, theta, keys, (2,))
         second, _ = pool.advance(filter, theta, keys, (3,), first)
@@ -150,8 +171,6 @@ def test_only_the_states_that_change_workers_travel(cluster):
         size = one.counts.nbytes + one.log_weights.nbytes
         assert size < executor.moved < 1.2 * size
         assert executor.dealer.received < 2 * size
-    finally:
-        executor.close()
 
 
 def test_a_model_error_arrives_as_with_threads(cluster):
@@ -175,14 +194,17 @@ def test_a_model_error_arrives_as_with_threads(cluster):
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_a_stopped_client_leaves_nothing_on_the_workers(cluster, stop):
     def is_in_a_kernel():
-        return "compiler.py" in str(cluster.client.call_stack()) and not is_clean(cluster)
+        import sys
+
+        frames = sys._current_frames().values()
+        return any(frame.f_code.co_qualname == "Kernel.__call__" for frame in frames)
 
     cluster.resize(2)
     hearing = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     command = [sys.executable, "-c", hearing + ENDLESS, cluster.address]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as client:
         try:
-            eventually(is_in_a_kernel)
+            eventually(lambda: all(cluster.client.run(is_in_a_kernel).values()))
             client.send_signal(getattr(signal, stop))
             errors = client.communicate(timeout=60)[1]
         finally:
@@ -191,7 +213,23 @@ def test_a_stopped_client_leaves_nothing_on_the_workers(cluster, stop):
     eventually(lambda: is_clean(cluster))
 
 
-def test_the_fit_outlives_all_its_workers_and_uses_one_that_joins(cluster, monkeypatch):
+def test_an_abandoned_round_frees_its_threads_for_the_next(cluster, client):
+    """As when Ctrl-C is followed by fetching the states for a checkpoint."""
+    cluster.resize(2)
+    model = jf.Model(**BUSY)
+    problem = Problem(model, read_data(model, {"time": [0, 1], "x": [None, 1000]}))
+    filter, keys = ParticleFilter(problem, "bootstrap", 4000), np.arange(40, dtype=np.uint64)
+    with closing(executors.Cluster(client, problem, print)) as executor:
+        pool = RecoveringPool(executor)
+        first, _ = pool.advance(filter, np.full((40, 1), 99.0), keys, (1,))
+        executor._seconds_per_cost = 0
+        threading.Timer(0.5, _thread.interrupt_main).start()
+        with pytest.raises(KeyboardInterrupt):
+            pool.advance(filter, np.full((40, 1), 99.0), keys, (2,), first)
+        assert (pool.fetch(first)[0].counts == 1000).all()
+
+
+def test_the_fit_outlives_all_its_workers_and_uses_one_that_joins(cluster, served, monkeypatch):
     cluster.resize(2)
     send = dealing.Dealer._send
 
@@ -204,15 +242,22 @@ def test_the_fit_outlives_all_its_workers_and_uses_one_that_joins(cluster, monke
 
     monkeypatch.setattr(dealing.Dealer, "_send", send_and_replace_the_workers)
     assert_same(fit(client=cluster.client), on_threads())
-    assert [count > 10 for count in executed(cluster).values()] == [True]
+    assert [served[worker] > 10 for worker in cluster.client.nthreads()] == [True]
 
 
-def test_a_worker_that_joins_a_busy_fit_gets_work(cluster):
+def test_a_worker_that_joins_a_busy_fit_gets_work(cluster, served):
     cluster.resize(1)
-    with before_each_round(lambda number: number == 2 and cluster.resize(2)):
-        joined = fit(rows=77, client=cluster.client)
-    assert_same(joined, on_threads(rows=77))
-    assert min(executed(cluster).values()) > 2
+
+    def join(number):
+        if number == 2:
+            cluster.resize(2)
+        # Waits out the newcomer's imports, which take longer than all of this fit.
+        if number > 2 and len(served) == 1:
+            time.sleep(0.3)
+
+    with before_each_round(join):
+        assert_same(fit(client=cluster.client), on_threads())
+    assert len(served) == 2
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from jumpfit._filters.problem import Problem
 
 T = TypeVar("T")
 _TASK_SECONDS = 0.002
-"""About what one more task costs the scheduler and the client."""
+"""About what one more task costs the client and a worker."""
 
 
 def jobs_for(seconds: float, threads: int) -> int:
@@ -80,8 +80,10 @@ class Cluster:
         self, filter: Filter, jobs: Sequence[tuple[Job, Sequence[Piece]]], cpu: str | None = None
     ) -> list[tuple[Handle, Outcomes]]:
         bare = pickle.dumps(replace(filter, problem=None))  # type: ignore[arg-type]
-        results = self._execute([Task(Advance(bare, job), pieces) for job, pieces in jobs], cpu)
         cost = sum(cost_of(filter, len(job.keys), job.start, job.stop) for job, _ in jobs)
+        each = cost * self._seconds_per_cost / len(jobs)
+        tasks = [Task(Advance(bare, job), pieces, each) for job, pieces in jobs]
+        results = self._execute(tasks, cpu)
         self._seconds_per_cost = sum(reply.seconds for _, reply in results) / max(cost, 1)
         return [(remote, reply.value) for remote, reply in results]
 
@@ -108,7 +110,6 @@ class Cluster:
 
     def close(self) -> None:
         async def release() -> None:
-            self.dealer.release_spent()
             self._roster.close()
 
         if not self._is_closed():

@@ -1,28 +1,37 @@
-"""One round of tasks on a cluster: which worker gets which, and what is done when one dies."""
+"""One round of tasks on a cluster: which worker gets which, and what is done when one dies.
+
+A task that goes through Dask's scheduler takes some ten times the overhead of a call straight to a
+worker, and as long as a small round's work. So short ones go straight, where the network allows.
+"""
 
 import asyncio
 import operator
 import pickle
+import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from distributed import KilledWorker
-
 from jumpfit._errors import FitError
 from jumpfit._execution.executor import Lost, Piece
-from jumpfit._execution.roster import WATCH_INTERVAL, Member, Remote, Roster, result_of
+from jumpfit._execution.roster import WATCH_INTERVAL, Member, Remote, Roster, result_of, started
 from jumpfit._execution.session import Action, Order, Part, Reply
 
 _MOST_DEATHS = 4
 """Of workers while they had one and the same task."""
+_LONG_TASK = 2.0
+"""In seconds. A short one also goes through the scheduler this often, lest it think itself idle."""
+_MOST_SCHEDULED = 10
+"""Tasks a second. On a large cluster, a task must be longer to count as long."""
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
     action: Action
     pieces: Sequence[Piece] = ()
+    seconds: float = 0.0
+    """Roughly how long it will take."""
 
     @property
     def home(self) -> Member | None:
@@ -37,7 +46,11 @@ class Task:
 class _Sent:
     index: int
     remote: Remote
-    future: Any
+    stop: Callable[[], Any]
+
+    def abandon(self) -> None:
+        self.remote.member.blocks.pop(self.remote.block, None)
+        self.stop()
 
 
 class Dealer:
@@ -47,7 +60,7 @@ class Dealer:
         self._client, self._roster = client, roster
         self._blocks = self._rounds = 0
         self._running: dict[asyncio.Future[bytes], _Sent] = {}
-        self._spent: list[Any] = []
+        self._scheduled = 0.0
         self._turn = asyncio.Lock()
         self.sent = self.received = 0
         """In bytes."""
@@ -59,7 +72,7 @@ class Dealer:
                 return await self._run(tasks, cpu)
             finally:
                 for waiting in list(self._running):
-                    self._running.pop(waiting).future.release()
+                    self._running.pop(waiting).abandon()
 
     async def _run(self, tasks: Sequence[Task], cpu: str | None) -> list[tuple[Remote, Reply]]:
         queues: dict[Member | None, deque[int]] = defaultdict(deque)
@@ -74,8 +87,9 @@ class Dealer:
                 await self._roster.wait_for_workers()
             if not (members := self._roster.ready(cpu)):
                 raise Lost
+            long = max(_LONG_TASK, sum(member.threads for member in members) / _MOST_SCHEDULED)
             for index, member in self._deal(queues, members):
-                self._send(index, tasks[index], member)
+                self._send(index, tasks[index], member, tasks[index].seconds > long)
             await asyncio.wait(self._running, timeout=WATCH_INTERVAL, return_when="FIRST_COMPLETED")
             for sent, reply in self._ended():
                 if reply is not None:
@@ -122,26 +136,26 @@ class Dealer:
             if any(queues.values()):
                 yield from fill(reserve, steals)
 
-    def _send(self, index: int, task: Task, member: Member) -> None:
+    def _send(self, index: int, task: Task, member: Member, is_long: bool) -> None:
         if any(remote.member.is_gone for remote, _ in task.pieces):
             raise Lost
         self._blocks += 1
-        block, key = self._blocks, f"{member.peer.session.replace('session', 'job')}-{self._blocks}"
+        block, peer, now = self._blocks, member.peer, time.monotonic()
+        is_direct = member.is_reachable and not is_long and now < self._scheduled + _LONG_TASK
+        key = None if is_direct else f"{peer.session.replace('session', 'job')}-{block}"
         remote = member.blocks[block] = Remote(member, block)
         parts = [Part(held.member.peer, held.block, slots) for held, slots in task.pieces]
         order = pickle.dumps(Order(key, block, frozenset(member.blocks), task.action, parts))
-        future = self._client.submit(
-            operator.call, member.lease, order, key=key, workers=[member.peer.address]
-        )
-        self._running[result_of(future)] = _Sent(index, remote, future)
         self.sent += len(order)
-        self.release_spent()
-
-    def release_spent(self) -> None:
-        """Dask sends one batch of messages every 10 ms. Sent alone, as each task ends, a release
-        would hold up the next round's tasks; so releases wait, and travel with them."""
-        while self._spent:
-            self._spent.pop().release()
+        if is_direct:
+            waiting = started(peer.call(self._client.rpc, "order", order))
+            self._running[waiting] = _Sent(index, remote, waiting.cancel)
+            return
+        future = self._client.submit(
+            operator.call, member.lease, order, key=key, workers=[peer.address]
+        )
+        self._running[result_of(future)] = _Sent(index, remote, future.release)
+        self._scheduled = now
 
     def _ended(self) -> Iterator[tuple[_Sent, Reply | None]]:
         """The tasks that have ended, with no reply if the worker did."""
@@ -149,19 +163,12 @@ class Dealer:
             member = sent.remote.member
             if not (waiting.done() or member.is_gone):
                 continue
-            del self._running[waiting]
-            self._spent.append(sent.future)
-            if (
-                member.is_gone
-                or sent.future.cancelled()
-                or isinstance(waiting.exception(), KilledWorker)
-            ):
-                self._roster.drop(member.peer)
-                sent.future.release()
-                yield sent, None
-                continue
-            self.received += len(waiting.result())
-            reply: Reply = pickle.loads(waiting.result())
+            self._running.pop(waiting).stop()
+            if member.is_gone or waiting.cancelled() or waiting.exception():
+                reply = Reply(silent=member.peer)
+            else:
+                reply = pickle.loads(waiting.result())
+                self.received += len(waiting.result())
             if reply.silent is not None:
                 self._roster.drop(reply.silent)
                 if reply.silent != member.peer:

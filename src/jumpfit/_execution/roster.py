@@ -7,7 +7,7 @@ import asyncio
 import pickle
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
@@ -34,6 +34,8 @@ class Member:
     cpu: str = ""
     """Empty until the session is open."""
     is_gone: bool = False
+    is_reachable: bool = False
+    """Whether the client can talk to it without the scheduler."""
     blocks: "WeakValueDictionary[int, Remote]" = field(default_factory=WeakValueDictionary)
 
 
@@ -61,12 +63,16 @@ def _opener() -> Callable[[str, str, bytes], Any]:
     return opener
 
 
-def result_of(future: Any) -> asyncio.Future[Any]:
-    """To give up on it, release the future: cancelling would break gathers that share a request."""
-    gathering = future.client.gather(future, asynchronous=True)
-    task: asyncio.Future[Any] = asyncio.ensure_future(gathering)
+def started(work: Awaitable[Any]) -> asyncio.Future[Any]:
+    """As a task whose failure is not logged if nobody comes to look."""
+    task = asyncio.ensure_future(work)
     task.add_done_callback(lambda task: task.cancelled() or task.exception())
     return task
+
+
+def result_of(future: Any) -> asyncio.Future[Any]:
+    """To give up on it, release the future: cancelling would break gathers that share a request."""
+    return started(future.client.gather(future, asynchronous=True))
 
 
 class Roster:
@@ -77,6 +83,7 @@ class Roster:
         self._opening: dict[Member, asyncio.Future[Any]] = {}
         self._unfit: dict[str, str] = {}
         """What is wrong with each worker that cannot take part."""
+        self._probes: list[asyncio.Future[None]] = []
         self._numbers, self._looked, self._has_begun = count(), 0.0, False
 
     def ready(self, cpu: str | None = None) -> list[Member]:
@@ -132,7 +139,7 @@ class Roster:
     async def _running_workers(self) -> dict[str, int]:
         """Their threads, by address. One that is paused or retiring would never run a task."""
         if self._client.status == "running":
-            asking = asyncio.ensure_future(self._client.scheduler.ncores_running())
+            asking = started(self._client.scheduler.ncores_running())
             deadline = time.monotonic() + _SCHEDULER_WAIT
             while self._client.status == "running" and time.monotonic() < deadline:
                 await asyncio.wait([asking], timeout=WATCH_INTERVAL)
@@ -163,6 +170,8 @@ class Roster:
         answer = opening.exception() or opening.result()
         if isinstance(answer, Lease):
             member.cpu = answer.cpu
+            if self._client.direct_to_workers is not False:
+                self._probes.append(started(self._probe(member)))
             return
         self.drop(member.peer)
         fix = f". Install jumpfit {__version__} there, as here, and restart the worker."
@@ -172,6 +181,11 @@ class Roster:
         )
         if self._has_begun:
             self._note(f"{self._unfit[address]} The fit goes on without it.")
+
+    async def _probe(self, member: Member) -> None:
+        asking = member.peer.call(self._client.rpc, "states", pickle.dumps([]))
+        await asyncio.wait_for(asking, _FIRST_WAIT)
+        member.is_reachable = True
 
     def drop(self, peer: Peer) -> None:
         """Ends a session. If its worker is still there, it will be invited afresh."""
@@ -183,5 +197,7 @@ class Roster:
             member.lease.release()
 
     def close(self) -> None:
+        for probe in self._probes:
+            probe.cancel()
         for member in list(self._members.values()):
             self.drop(member.peer)

@@ -1,17 +1,19 @@
 """A fit's presence on one Dask worker: its problem, its blocks of states, and its running kernels.
 
-Blocks are kept here and not as Dask's results, so that a job is a single task, and so that a worker
-can ask another for just the particles that it needs. A session lasts as long as the task that
-opened it is wanted: the scheduler thus ends it even for a client that was killed.
+Blocks are kept here and not as Dask's results, so that a worker can ask another for just the
+particles that it needs. Orders come as Dask tasks or straight from the client, and run on the
+worker's own threads either way. A session lasts as long as the task that opened it is wanted: the
+scheduler thus ends it even for a client that was killed.
 """
 
 import asyncio
 import pickle
 import time
-from collections.abc import Sequence
+import traceback
+from collections.abc import Callable, Sequence
 from concurrent.futures import wait
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from distributed import get_worker
@@ -34,6 +36,10 @@ _sessions: dict[str, "Session"] = {}
 class Peer(NamedTuple):
     address: str
     session: str
+
+    def call(self, rpc: Any, service: Literal["order", "states"], request: bytes) -> Any:
+        """Something to await the answer from, by way of a client's or a worker's connections."""
+        return getattr(rpc(self.address), f"{self.session}-{service}")(request=request)
 
 
 class Part(NamedTuple):
@@ -62,11 +68,12 @@ Action = Advance | Place | None
 
 @dataclass(frozen=True)
 class Order:
-    key: str
+    key: str | None
+    """That of the Dask task that brings it, if one does."""
     block: int
     """The number to keep the new states under."""
     keep: frozenset[int]
-    """All other blocks with lower numbers are no longer wanted."""
+    """All other blocks with lower numbers, made or in the making, are no longer wanted."""
     action: Action
     parts: Sequence[Part]
 
@@ -74,7 +81,7 @@ class Order:
 @dataclass(frozen=True)
 class Reply:
     value: Any = None
-    error: JumpfitError | None = None
+    error: Exception | None = None
     silent: Peer | None = None
     """A session that did not hand over its states."""
     seconds: float = 0.0
@@ -94,10 +101,9 @@ class Lease:
     peer: Peer
     cpu: str
 
-    def __call__(self, order: bytes) -> bytes:
-        session = _sessions.get(self.peer.session)
-        reply = session.serve(pickle.loads(order)) if session else Reply(silent=self.peer)
-        return pickle.dumps(reply)
+    def __call__(self, request: bytes) -> bytes:
+        session = _sessions[self.peer.session]
+        return session.serve(*session.accept(request))
 
 
 def open_session(address: str, problem: bytes) -> Lease:
@@ -113,10 +119,14 @@ class Session:
     def __init__(self, worker: Any, peer: Peer, problem: Problem) -> None:
         self._worker, self._peer, self._problem = worker, peer, problem
         self._blocks: dict[int, States] = {}
-        self._cancels: dict[str, Ints] = {}
-        """By the key of each running task."""
+        self._cancels: dict[int, tuple[str | None, Ints]] = {}
+        """By the block of each unfinished order: its key, and the flag that stops it."""
         self._filter: tuple[bytes, Filter] | None = None
-        worker.handlers[peer.session] = self._hand_over
+        self._handlers = {
+            f"{peer.session}-order": self._take_order,
+            f"{peer.session}-states": self._hand_over,
+        }
+        worker.handlers.update(self._handlers)
         self._watching = asyncio.run_coroutine_threadsafe(self._watch(), worker.loop.asyncio_loop)
 
     async def _watch(self) -> None:
@@ -128,34 +138,53 @@ class Session:
 
         try:
             while is_wanted(name) and worker.status.name != "closed":
-                for key, cancel in self._cancels.copy().items():
-                    cancel[0] |= not is_wanted(key)
+                for key, cancel in self._cancels.copy().values():
+                    if key is not None and not is_wanted(key):
+                        cancel[0] = 1
                 await asyncio.sleep(_WATCH_INTERVAL)
         finally:
             _sessions.pop(name, None)
-            worker.handlers.pop(name, None)
-            self._blocks.clear()
-            for cancel in self._cancels.copy().values():
+            while self._handlers:
+                worker.handlers.pop(self._handlers.popitem()[0], None)
+            self._forget(lambda block: True)
+
+    def _forget(self, is_unwanted: Callable[[int], bool]) -> None:
+        for block in filter(is_unwanted, self._blocks.copy()):
+            self._blocks.pop(block, None)
+        for block, (_, cancel) in self._cancels.copy().items():
+            if is_unwanted(block):
                 cancel[0] = 1
 
-    def serve(self, order: Order) -> Reply:
-        for block in self._blocks.copy():
-            if block < order.block and block not in order.keep:
-                self._blocks.pop(block, None)
-        cancel = self._cancels[order.key] = np.zeros(1, np.int64)
+    async def _take_order(self, request: bytes) -> bytes:
+        serving = self._worker.executor.submit(self.serve, *self.accept(request))
+        reply: bytes = await asyncio.wrap_future(serving)
+        return reply
+
+    def accept(self, request: bytes) -> tuple[Order, Ints]:
+        """The order, and the flag that stops it."""
+        order, cancel = pickle.loads(request), np.zeros(1, np.int64)
+        self._forget(lambda block: block < order.block and block not in order.keep)
+        self._cancels[order.block] = order.key, cancel
+        return order, cancel
+
+    def serve(self, order: Order, cancel: Ints) -> bytes:
+        """A pickled `Reply`. Errors are replies too: one that Dask sees means a lost worker."""
         began = time.thread_time()
         try:
             parts, moved = self._collect(order.parts, cancel)
             value = self._act(order, parts, cancel)
-            return Reply(value, seconds=time.thread_time() - began, moved=moved)
-        except JumpfitError as error:
-            return Reply(error=error)
+            reply = Reply(value, seconds=time.thread_time() - began, moved=moved)
         except _Silent as silence:
-            return Reply(silent=silence.args[0])
+            reply = Reply(silent=silence.args[0])
         except Cancelled:
-            return Reply(silent=self._peer)
+            reply = Reply(silent=self._peer)
+        except Exception as error:
+            if not isinstance(error, JumpfitError):
+                error.add_note(f"On the worker at {self._peer.address}:\n{traceback.format_exc()}")
+            reply = Reply(error=error)
         finally:
-            del self._cancels[order.key]
+            self._cancels.pop(order.block, None)
+        return pickle.dumps(reply)
 
     def _act(self, order: Order, parts: list[States], cancel: Ints) -> Any:
         match order.action:
@@ -184,8 +213,7 @@ class Session:
 
     async def _ask(self, peer: Peer, parts: Sequence[Part]) -> bytes:
         try:
-            handler = getattr(self._worker.rpc(peer.address), peer.session)
-            answer: bytes = await handler(request=pickle.dumps(parts))
+            answer: bytes = await peer.call(self._worker.rpc, "states", pickle.dumps(parts))
         except Exception as error:
             raise _Silent(peer) from error
         return answer
