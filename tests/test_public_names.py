@@ -40,7 +40,7 @@ CALLS = {
     "Fit.plot_posterior": ("self", ""),
     "Fit.plot_history": ("self", ""),
     "Fit.plot_diagnostics": ("self", ""),
-    "Fit.plot_fit": ("self", "forecast=None series=None runs=400 seed=None"),
+    "Fit.plot_fit": ("self", "forecast=None series=None runs=500 seed=None"),
     "Fit.plot_checks": ("self", "series=None seed=None"),
     "Fit.report": ("self path", "forecast=None"),
     "Fit.save": ("self path", ""),

@@ -45,7 +45,7 @@ def test_a_closed_pipe_is_no_error_and_loses_no_fit(tmp_path):
     words = ["fit", "decay.toml", "decay.csv", "--particles", "50", "-o", tmp_path / "fit.nc"]
     with subprocess.Popen([*JUMPFIT, *words], **PIPES) as process:
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == ("", 0)
+        assert (process.stderr.read(), process.wait()) == (f"Saved {words[-1]}.\n", 0)
     assert jf.load(tmp_path / "fit.nc").log_evidence < 0
 
 

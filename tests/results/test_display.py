@@ -43,4 +43,4 @@ def test_the_time_left_follows_the_pace_of_the_stage(monkeypatch):
     tracker = display.Tracker()
     for now[0], done in [(60, 100), (70, 200)]:
         tracker.hear(Status("Sampling", done, 600))
-    assert str(tracker) == "Sampling  200/600  1:10, about 40 seconds left"
+    assert str(tracker) == "1:10  Sampling  200/600  about 40 seconds left in this stage"

@@ -68,8 +68,10 @@ def _verdict(error: Exception) -> tuple[str, int]:
 
 
 def _interrupt(number: int, frame: object) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    deadline = threading.Timer(_GRACE, os._exit, [INTERRUPTED])
-    deadline.daemon = True
-    deadline.start()
+    """A checkpoint is given the time that it needs, unless Ctrl-C comes again."""
+    signal.signal(signal.SIGINT, lambda number, frame: os._exit(INTERRUPTED))
+    if not any(word.startswith("--checkpoint") for word in sys.argv):
+        deadline = threading.Timer(_GRACE, os._exit, [INTERRUPTED])
+        deadline.daemon = True
+        deadline.start()
     raise KeyboardInterrupt

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,8 @@ def _deliver(
             fit.report(report)
             done.append(f"Wrote {report}.")
     finally:
-        _print(fit, as_json)
+        with suppress(BrokenPipeError):
+            _print(fit, as_json)
         if done:
             say(" ".join(done))
 
@@ -73,6 +75,8 @@ def _print(fit: Fit, as_json: bool) -> None:
     else:
         emit(str(fit))
     if as_json or not _goes_with_errors():
+        for note in fit.notes:
+            say(note)
         warn(fit.warnings)
 
 

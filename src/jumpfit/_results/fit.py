@@ -21,7 +21,7 @@ from jumpfit._files import FilePath
 from jumpfit._filters.problem import Problem
 from jumpfit._model.model import Model
 from jumpfit._results import text
-from jumpfit._results.summary import Rows, equal_draws, summary_rows
+from jumpfit._results.summary import equal_draws, summary_rows
 from jumpfit._runs.arguments import parameter_values, seed_or_new, whole
 from jumpfit._runs.fitting import infer, infer_more
 from jumpfit._runs.predicting import Predictor
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
+
+    from jumpfit._results.plots.predictions import Horizon, Selection
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,9 +86,6 @@ class Fit:
 
         draws = xr.Dataset({name: (("chain", "draw"), v) for name, v in equal_draws(self).items()})
         return draws.assign_coords({name: np.arange(size) for name, size in draws.sizes.items()})
-
-    def summary_columns(self) -> Rows:
-        return summary_rows(self)
 
     def summary(self) -> pd.DataFrame:
         """By name: mean, sd, quantiles and `mcse`; from MCMC also `r_hat`, `ess` and `act`."""
@@ -234,25 +233,27 @@ class Fit:
     def plot_fit(
         self,
         *,
-        forecast: Iterable[Any] | xr.Dataset | None = None,
-        series: str | Iterable[str] | None = None,
-        runs: int = 400,
+        forecast: Horizon = None,
+        series: Selection = None,
+        runs: int = 500,
         seed: int | None = None,
     ) -> Figure:
-        """The data over predictive bands, with the hidden states and, if asked for, a forecast."""
+        """The data over predictive bands, with the hidden states and a forecast.
+
+        `forecast` is a list of times, a result of `forecast`, or False for none. By default it
+        goes a quarter as far again as the data. `series` is a name, or several.
+        """
         from jumpfit._results import plots
 
         return plots.plot_fit(self, forecast=forecast, series=series, runs=runs, seed=seed)
 
-    def plot_checks(
-        self, *, series: str | Iterable[str] | None = None, seed: int | None = None
-    ) -> Figure:
+    def plot_checks(self, *, series: Selection = None, seed: int | None = None) -> Figure:
         """Each row against its prediction from the rows before, to show where the model fails."""
         from jumpfit._results import plots
 
         return plots.plot_checks(self, series=series, seed=seed)
 
-    def report(self, path: FilePath, *, forecast: Iterable[Any] | xr.Dataset | None = None) -> None:
+    def report(self, path: FilePath, *, forecast: Horizon = None) -> None:
         """Writes one HTML file that works offline."""
         from jumpfit._results.report import write_report
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats
 from jumpfit._data.checks import check_values, rules
@@ -13,7 +14,6 @@ from jumpfit._data.records import Rows
 from jumpfit._errors import JumpfitError
 from jumpfit._filters.choice import FILTERS, objection
 from jumpfit._filters.problem import Problem
-from jumpfit._model.limits import MAX_COUNT
 from jumpfit._model.model import Model
 from jumpfit._runs.arguments import check_memory, whole
 from jumpfit._samplers.inference import Inference
@@ -44,7 +44,7 @@ def _are_times(times: Floats) -> bool:
     return bool(is_list and np.isfinite(times).all() and (np.diff(times) > 0).all())
 
 
-def _are_log_weights(values: Floats | np.ndarray[tuple[int, ...], np.dtype[np.float32]]) -> bool:
+def _are_log_weights(values: NDArray[np.floating[Any]]) -> bool:
     return bool((values < np.inf).all())
 
 
@@ -136,9 +136,7 @@ def _check_filter(fit: Fit) -> None:
         require(
             len(inference.states) == len(fit.data.series)
             and all(
-                clouds.counts.shape == shape
-                and clouds.counts.max() <= MAX_COUNT
-                and _are_log_weights(clouds.log_weights)
+                clouds.counts.shape == shape and _are_log_weights(clouds.log_weights)
                 for clouds in inference.states.values()
             ),
             "its filters' states do not match its model and draws",

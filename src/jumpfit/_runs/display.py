@@ -36,20 +36,22 @@ class Tracker:
         return f"{self.status.done:,.0f}/{self.status.total:,.0f}" if self.has_length else ""
 
     @property
-    def times(self) -> str:
-        """Since the fit began, and until this stage ends."""
+    def elapsed(self) -> str:
         minutes, seconds = divmod(int(time.monotonic() - self._began), 60)
-        elapsed, spent = f"{minutes}:{seconds:02}", self._heard - self._stage_began
-        steps = self.status.done - self._first.done
-        if not self.has_length or steps <= 0 or spent < 1:
-            return elapsed
-        left = spent / steps * (self.status.total - self.status.done)
-        return f"{elapsed}, about {duration(left)} left"
+        return f"{minutes}:{seconds:02}"
+
+    @property
+    def outlook(self) -> str:
+        """The status's detail, and the time left if the stage keeps its pace."""
+        steps, spent = self.status.done - self._first.done, self._heard - self._stage_began
+        parts = [self.status.detail]
+        if self.has_length and steps > 0 and spent >= 1:
+            left = spent / steps * (self.status.total - self.status.done)
+            parts.append(f"about {duration(left)} left in this stage")
+        return "; ".join(filter(None, parts))
 
     def __str__(self) -> str:
-        return "  ".join(
-            filter(None, [self.status.stage, self.count, self.times, self.status.detail])
-        )
+        return "  ".join(filter(None, [self.elapsed, self.status.stage, self.count, self.outlook]))
 
 
 def _write(text: str) -> None:
@@ -101,11 +103,9 @@ def _as_a_bar(max_time: float | None) -> Iterator[Progress]:
 
     def render() -> Group:
         status, grid = tracker.status, Table.grid(padding=(0, 1))
-        bar = ProgressBar(status.total if tracker.has_length else None, status.done, width=20)
-        grid.add_row(
-            Text(f"{status.stage:22}", "bold"), bar, f"{tracker.count}  {tracker.times}".strip()
-        )
-        return Group(grid, Text(status.detail, "dim"))
+        bar = ProgressBar(status.total if tracker.has_length else None, status.done, width=30)
+        grid.add_row(tracker.elapsed, Text(f"{status.stage:22}", "bold"), bar, tracker.count)
+        return Group(grid, Text(tracker.outlook, "dim"))
 
     with Live(
         console=console,
@@ -119,8 +119,8 @@ def _as_a_bar(max_time: float | None) -> Iterator[Progress]:
 
 def _on_one_line(max_time: float | None) -> Iterator[Progress]:
     """rich would need ipywidgets in a notebook, but every front end understands a bare return."""
-    blank = f"\r{'':110}\r"
-    show = _now_and_then(0.25, lambda line: _write(f"\r{line:110}"))
+    blank = f"\r{'':120}\r"
+    show = _now_and_then(0.25, lambda line: _write(f"\r{line:120}"))
     try:
         yield Progress(show, lambda text: _note(blank + text), max_time)
     finally:
