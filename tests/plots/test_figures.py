@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import jumpfit as jf
+from jumpfit._results.plots import canvas
 
 PLOTS = ["plot_posterior", "plot_history", "plot_diagnostics", "plot_fit", "plot_checks"]
 
@@ -149,3 +151,36 @@ def test_a_single_row_at_the_start_and_values_that_do_not_vary(arrivals, rough_f
     model = arrivals(observations={"seen": "Poisson(rate)"}, derived=derived)
     fit = rough_fit(model, {"time": [0], "seen": [3]})
     assert getattr(fit, name)()._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_narrow_panel_has_a_few_dates_whatever_their_span():
+    _, [[axes, *_]] = canvas.lay_out([canvas.Block("", 5, 5, 1)], {})
+    for seconds in np.geomspace(10, 3e9, 200).astype(int):
+        times = np.datetime64("2020-01-03T00:00:00") + np.array([0, seconds])
+        axes.set_xlim(*times)
+        canvas.time_axis(axes, times)
+        assert 1 <= len(axes.get_xticks()) <= 6
+
+
+def test_a_filter_without_particles_has_no_panel_for_them(weekly):
+    def with_particles(count):
+        history = weekly.inference.history | {"state_particles": np.full(12, count)}
+        return replace(weekly, inference=replace(weekly.inference, history=history))
+
+    assert "State particles" in words(with_particles(32).plot_diagnostics())
+    assert "State particles" not in words(with_particles(np.nan).plot_diagnostics())
+
+
+def test_series_on_different_dates_with_an_empty_column(arrivals, rough_fit):
+    model = arrivals(
+        start="2024-01-01",
+        series="pen",
+        observations={"seen": "Poisson(rate)", "unseen": "Poisson(rate)"},
+    )
+    dates = ["2024-01-02", "2024-01-03", "2024-02-02", "2024-02-05"]
+    table = {"pen": [1, 1, 2, 2], "date": dates, "seen": [1, 2, 3, 2], "unseen": [None] * 4}
+    fit = rough_fit(model, table)
+    assert words(fit.plot_checks()).count("There are no values to check.") == 1
+    assert words(fit.plot_fit(series=2, runs=50)).count("Data and model: 2") == 1
+    assert words(fit.plot_fit(runs=50)).count("pen 2") == 2

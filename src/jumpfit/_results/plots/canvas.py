@@ -146,7 +146,8 @@ def remark(axes: Axes, words: str) -> None:
 def time_axis(axes: Axes, times: Times) -> None:
     """As many dates as there is room for. Call it after drawing."""
     if is_dated(times):
-        most = max(12 // columns_beside(axes), 4)
+        # With fewer than five ticks, some spans would have no step that suits them.
+        most = max(12 // columns_beside(axes), 5)
         untyped: Any = dates
         locator = untyped.AutoDateLocator(minticks=2, maxticks=most)
         axes.xaxis.set_major_locator(locator)

@@ -44,9 +44,10 @@ def draw_checks(fit: Fit, checks: Sequence[Check]) -> Figure:
     is_alone = len(checks) == len(columns)
     whose = f" in {checks[0].series.name}" if is_alone and checks[0].series.name else ""
     blocks = []
-    for column in columns:
+    for column, group in zip(columns, by_column, strict=True):
         heading = f"One step ahead: {canvas.short(column)}{whose}"
-        panels = 1 if is_alone and column in events else 2
+        is_empty = not any(len(check.scores) for check in group)
+        panels = 1 if is_empty or (is_alone and column in events) else 2
         xlabel, height = (fit.data.time_column, 1.6) if is_alone else ("", 2.1)
         blocks.append(Block(heading, panels, 1, height, xlabel, share_x=is_alone))
     key = {"data": canvas.dot_key(), "outside the 95 % interval": canvas.dot_key(RED, "D")}
@@ -58,6 +59,10 @@ def draw_checks(fit: Fit, checks: Sequence[Check]) -> Figure:
     for grid, column, group in zip(grids, columns, by_column, strict=True):
         times = np.concatenate([check.predicted.times for check in group])
         scores = np.concatenate([check.scores for check in group])
+        if not len(scores):
+            canvas.remark(grid[0], "There are no values to check.")
+            grid[0].set_xticks([])
+            continue
         over_time = grid[-1 if is_alone else 0]
         sense = ": above 0, the event came early" if column in events else ""
         canvas.title(over_time, _SCORE + sense)

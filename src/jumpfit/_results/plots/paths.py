@@ -15,7 +15,6 @@ from jumpfit._data.times import labels
 from jumpfit._results.plots import canvas
 from jumpfit._results.plots.canvas import BLUE, ORANGE, Block
 from jumpfit._results.plots.predictions import (
-    PATH_RUNS,
     Horizon,
     Paths,
     Selection,
@@ -38,7 +37,7 @@ def plot_fit(
     *,
     forecast: Horizon = None,
     series: Selection = None,
-    runs: int = PATH_RUNS,
+    runs: int = 400,
     seed: int | None = None,
 ) -> Figure:
     """The data over predictive bands, the hidden states given all the data, and a forecast.
@@ -78,6 +77,12 @@ def _column_name(paths: Paths, column: str) -> str:
     return f"{column}, cumulative" if column in event_columns(paths.fit.model) else column
 
 
+def _series_name(paths: Paths, series: Series) -> str:
+    """A bare number would pass for a tick."""
+    name = str(series.name)
+    return f"{paths.fit.model.series} {name}" if name.isdigit() else name
+
+
 def _one_series(paths: Paths, series: Series) -> list[tuple[Block, Panels]]:
     data = paths.fit.data
     heading = "Data and model" + ("" if series.name is None else f": {series.name}")
@@ -101,7 +106,9 @@ def _many_series(paths: Paths, chosen: Sequence[Series]) -> list[tuple[Block, Pa
     parts = []
     for column in data.columns:
         heading = f"Data and model: {canvas.short(_column_name(paths, column))}{which}"
-        panels: Panels = [(str(s.name), partial(_column, paths, s, column)) for s in shown]
+        panels: Panels = [
+            (_series_name(paths, s), partial(_column, paths, s, column)) for s in shown
+        ]
         block = Block(heading, len(panels), columns, height, data.time_column, overlap, True)
         parts.append((block, panels))
     heading = "Hidden states: the median in each series"

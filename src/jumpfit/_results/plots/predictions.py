@@ -30,7 +30,7 @@ Horizon = Iterable[Any] | xr.Dataset | Literal[False] | None
 Selection = str | int | Iterable[str | int] | None
 """The names of one or more series; None for all."""
 
-PATH_RUNS, CHECK_RUNS = 500, 2000
+CHECK_RUNS = 2000
 SURPRISE = float(ndtri(0.975))
 _AHEAD, _MOST_STEPS = 0.25, 200
 """How far the default forecast goes, as a share of the time that the data cover."""

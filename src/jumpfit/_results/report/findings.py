@@ -20,7 +20,9 @@ from jumpfit._text import counted
 if TYPE_CHECKING:
     from jumpfit._results.fit import Fit
 
-_MOST_SURPRISES, _MOST_OUTLOOKS, _OUTLOOK_TIMES = 5, 40, 5
+MOST_OUTLOOKS = 200
+"""In series."""
+_MOST_SURPRISES, _OUTLOOK_TIMES = 5, 5
 _BEYOND_ALL = -float(ndtri(1.5 / (CHECK_RUNS + 1)))
 """A score above this is that of a value beyond every one of its predictions."""
 
@@ -50,7 +52,8 @@ def _centre_and_interval(low: float, centre: float, high: float) -> tuple[str, s
     """To about a tenth of the interval's shorter arm, so that a skewed one keeps its low end."""
     scale = min(abs(centre - low), abs(high - centre)) or high - low
     low_scale = min(scale, 10 * abs(low)) if low > 0 else scale
-    return rounded(centre, scale), f"{rounded(low, low_scale)} to {rounded(high, scale)}"
+    high_scale = max(scale, (high - centre) / 10)
+    return rounded(centre, scale), f"{rounded(low, low_scale)} to {rounded(high, high_scale)}"
 
 
 def _predicted(quantiles: Floats) -> tuple[str, str]:
@@ -153,7 +156,7 @@ def outlook(paths: Paths) -> list[dict[str, str]]:
     """The forecast of each column at a few times; of several series, at the last time."""
     data, events = paths.fit.data, event_columns(paths.fit.model)
     rows = []
-    for series in data.series[:_MOST_OUTLOOKS]:
+    for series in data.series[:MOST_OUTLOOKS]:
         for column in data.columns:
             if (band := paths.column(series, column).future) is None or not len(band.times):
                 continue

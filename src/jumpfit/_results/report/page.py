@@ -17,13 +17,13 @@ from jumpfit._results.plots.checks import draw_checks
 from jumpfit._results.plots.history import plot_diagnostics, plot_history
 from jumpfit._results.plots.paths import draw_paths
 from jumpfit._results.plots.posterior import plot_posterior
-from jumpfit._results.plots.predictions import PATH_RUNS, Horizon, Paths, check_rows
+from jumpfit._results.plots.predictions import Horizon, Paths, check_rows
 from jumpfit._results.report import equations, findings, repeating
 
 if TYPE_CHECKING:
     from jumpfit._results.fit import Fit
 
-_DPI = 180
+_DPI, _RUNS = 180, 1000
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def _contents(fit: Fit, forecast: Horizon) -> dict[str, Any]:
     # The posterior stands even if no filter can draw paths, so the page says why and goes on.
     paths, checks, failure = None, None, ""
     try:
-        paths = Paths.of(fit, forecast, 2 * PATH_RUNS, None)
+        paths = Paths.of(fit, forecast, _RUNS, None)
         checks = list(check_rows(fit, fit.data.series, None))
     except FitError as error:
         failure = str(error)
@@ -77,6 +77,7 @@ def _contents(fit: Fit, forecast: Horizon) -> dict[str, Any]:
         "adequacy": findings.adequacy(checks or [], failure),
         "surprises": findings.surprises(checks or []),
         "outlook": findings.outlook(paths) if paths else [],
+        "most_outlooks": findings.MOST_OUTLOOKS,
         "failure": failure,
         "excuse": paths.excuse if paths else "",
         "images": {name: Image.of(figure) for name, figure in figures.items() if figure},
