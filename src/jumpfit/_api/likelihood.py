@@ -81,7 +81,7 @@ def estimate_likelihood(
             f"The likelihood needs a value for {', '.join(missing)}. Give each in params "
             f"(--set {missing[0]}=VALUE)."
         )
-    problem, repeats = Problem(model, data), whole("repeats", repeats, most=10**7)
+    problem, repeats = Problem(model, data, given), whole("repeats", repeats, most=10**7)
     size = None if state_particles is None else whole("state_particles", state_particles)
     check_memory(64 * (size or 0) * (len(problem.network.state) + 3), {"state_particles": size})
     filters = candidates(

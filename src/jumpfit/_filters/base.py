@@ -31,6 +31,12 @@ class Clouds:
     """On (particle, count, state particle), in the narrowest type that holds them."""
     log_weights: NDArray[np.float32]
 
+    @classmethod
+    def packed(cls, counts: Floats, log_weights: Floats) -> Self:
+        narrowest = np.min_scalar_type(int(min(counts.max(initial=0), 2.0**63)))
+        with np.errstate(over="ignore"):
+            return cls(counts.astype(narrowest), log_weights.astype(np.float32))
+
     def take(self, particles: Ints) -> Self:
         return type(self)(self.counts[particles], self.log_weights[particles])
 
@@ -113,8 +119,10 @@ class Filter(ABC):
     def size(self, series: int) -> int:
         """Roughly how many numbers one particle's state takes."""
 
-    def counts(
-        self, clouds: Clouds, series: int, seen: int, particles: Ints, picks: Ints
-    ) -> Floats:
-        """On (particle, count): the counts of one chosen state particle for each particle."""
-        return clouds.counts[particles, :, picks].astype(np.float64)
+    @abstractmethod
+    def objection(self) -> str | None:
+        """Why the filter does not suit its problem, if it does not."""
+
+    @abstractmethod
+    def doubt(self, cut: float) -> str | None:
+        """What to tell the user of a mean `cut` tally, unless it is too small to matter."""

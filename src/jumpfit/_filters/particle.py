@@ -13,6 +13,10 @@ from jumpfit._kernel.filtering import SCRATCH_CLOUDS, SCRATCH_RUNS, TALLIES, Fil
 from jumpfit._kernel.guides import GUIDES
 from jumpfit._kernel.guides.base import Guide
 from jumpfit._kernel.network import Network
+from jumpfit._model.parts import Noisy
+
+_LARGEST_FOR_RATIO = 64
+"""In reactions. Method 2's code grows as their square."""
 
 
 @compile_once
@@ -26,6 +30,27 @@ def filter_kernel(
 
 @dataclass(frozen=True)
 class ParticleFilter(Filter):
+    def objection(self) -> str | None:
+        model = self.problem.model
+        if self.name == "guided-ratio" and len(model.reactions) > _LARGEST_FOR_RATIO:
+            return f"it takes at most {_LARGEST_FOR_RATIO} reactions"
+        if self.name != "alive":
+            return None
+        for observation in model.observations:
+            if not (isinstance(observation, Noisy) and observation.distribution.is_exact):
+                column = observation.columns[0]
+                return f"it needs counts that paths can match exactly, and '{column}' is not one"
+        return None if self.preweight is None else "it has no use for a preweight"
+
+    def doubt(self, cut: float) -> str | None:
+        if not cut:
+            return None
+        return (
+            f"Paths reached max_events = {self.max_events:,} firings between two rows "
+            f"({cut:,.3g} in an average filter) and were given no weight, which changes the model "
+            "if the data need that many. If they may, raise max_events."
+        )
+
     def size(self, series: int) -> int:
         return (len(self.problem.network.state) + 1) * self.state_particles
 
@@ -76,11 +101,5 @@ class ParticleFilter(Filter):
             guide_scratch=np.zeros(guide.scratch_size(network)),
         )
         raise_if_stopped(network, status, report)
-        return _packed(memory[:, :, :size]) if keep else None, factors, tallies, ancestors[:, :size]
-
-
-def _packed(memory: Floats) -> Clouds:
-    counts = memory[:, :-1]
-    narrowest = np.min_scalar_type(int(min(counts.max(initial=0), 2.0**63)))
-    with np.errstate(over="ignore"):
-        return Clouds(counts.astype(narrowest), memory[:, -1].astype(np.float32))
+        after = Clouds.packed(memory[:, :-1, :size], memory[:, -1, :size]) if keep else None
+        return after, factors, tallies, ancestors[:, :size]

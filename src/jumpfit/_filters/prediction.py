@@ -35,6 +35,11 @@ def pick(rng: np.random.Generator, clouds: Clouds, particles: Ints) -> Ints:
     return picks
 
 
+def sample_counts(rng: np.random.Generator, clouds: Clouds, particles: Ints) -> Floats:
+    """On (particle, count)."""
+    return clouds.counts[particles, :, pick(rng, clouds, particles)].astype(np.float64)
+
+
 def one_step_ahead(
     filter: Filter, batch: Batch, index: int, paths: int, rng: np.random.Generator
 ) -> Iterator[tuple[Ints, Floats]]:
@@ -47,7 +52,7 @@ def one_step_ahead(
         particles = living[np.arange(paths) % len(living)]
         initial = None
         if clouds is not None:
-            initial = filter.counts(clouds, index, seen, particles, pick(rng, clouds, particles))
+            initial = sample_counts(rng, clouds, particles)
         reported = ~np.isnan(series.values[max(seen - 1, 0) : row + 1])
         start = series.times[seen - 1] if seen else series.start
         leg = replace(

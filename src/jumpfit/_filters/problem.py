@@ -1,7 +1,7 @@
 """A model with its data, and positions in that data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -28,9 +28,11 @@ class Step:
 class Problem:
     model: Model
     data: Data
+    overrides: dict[str, float] = field(default_factory=dict)
+    """Values that parameters have in every run, in place of their priors or fixed values."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.model, self.data)
+        return Problem, (self.model, self.data, self.overrides)
 
     @cached_property
     def network(self) -> Network:

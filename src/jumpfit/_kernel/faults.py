@@ -97,7 +97,7 @@ def _hazard(network: Network, values: Mapping[str, float]) -> tuple[str, str]:
 def _cause(network: Network, fault: Fault, values: Mapping[str, float]) -> tuple[str, str]:
     """What went wrong, and the fix."""
     model, culprit = network.model, int(values["culprit"])
-    whole = "A count must be a whole number from 0 to 2^53: use round(...) and max(0, ...)."
+    whole = "A count must be a whole number from 0 to 1e15: use round(...), max(...) and min(...)."
     match fault:
         case Fault.HAZARD:
             return _hazard(network, values)
@@ -109,7 +109,8 @@ def _cause(network: Network, fault: Fault, values: Mapping[str, float]) -> tuple
         case Fault.INITIAL_COUNT:
             name = model.initial_order[culprit]
             start = model.species[name]
-            fix = whole if start.is_exact else f"In {start.name}, {start.family.requirement}."
+            is_valid = start.is_exact or compute(start.valid, values)
+            fix = whole if is_valid else f"In {start.name}, {start.family.requirement}."
             return f"[species] {name}: the initial count has {_arguments(start, values)}", fix
         case Fault.OBSERVATION:
             column, distribution = list(distributions(model.observations).items())[culprit]

@@ -20,10 +20,12 @@ class Stream:
         self._words = [code.variable(code.vector(1, I32)) for _ in range(4)]
 
     def seed(self, key: Value, *place: Operand) -> None:
-        """Starts the stream that belongs to a key, or a vector of keys, and a place in the data."""
+        """Starts the streams that belong to a place in the data and a key, or a key a lane."""
         for coordinate in place:
             key = _scramble(key + _GOLDEN) + coordinate
-        start = _scramble(key) + self._code.lane_index * (2 * _GOLDEN % 2**64)
+        start = _scramble(key)
+        if key.type.lanes == 1:
+            start += self._code.lane_index * (2 * _GOLDEN % 2**64)
         first, second = _scramble(start), _scramble(start + _GOLDEN)
         for word, bits in zip(self._words, (first, first >> 32, second, second >> 32), strict=True):
             word.value = bits.to(I32)

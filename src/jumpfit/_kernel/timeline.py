@@ -93,6 +93,9 @@ class Timeline:
             aimed[1:],
         )
 
+    def row(self, network: Network, index: int) -> dict[str, float]:
+        return dict(zip(_row_fields(network), self.rows[index].tolist(), strict=True))
+
 
 class Segment:
     def __init__(self, network: Network, record: Array) -> None:

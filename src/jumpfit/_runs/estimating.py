@@ -35,9 +35,9 @@ def estimate(
         keys = rng.integers(2**64, size=count, dtype=np.uint64)
         return pool.advance(filter, np.tile(theta, (count, 1)), keys, filter.problem.end)[1]
 
-    def measure(filter: Filter, count: int) -> tuple[Floats, float]:
+    def measure(filter: Filter, count: int) -> tuple[Floats, Outcomes]:
         outcomes = run(filter, count)
-        return log_likelihoods(outcomes)[None], outcomes["work"].mean()
+        return log_likelihoods(outcomes)[None], outcomes
 
     filter = replace(filters[0], state_particles=size or _FIRST_SIZE)
     if len(filters) > 1 or (size is None and filter.is_random):
@@ -49,14 +49,8 @@ def estimate(
         best = tuning.choose(current, rivals, measure, _REPEATS, _VARIANCE, pinned=size is not None)
         filter = replace(best.filter, budget=np.inf)
     outcomes = run(filter, repeats if filter.is_random else 1)
-    warnings = []
-    if cut := outcomes["cut"].sum():
-        warnings.append(
-            f"{cut:,.0f} paths reached max_events = {filter.max_events:,} firings between two "
-            "rows and were given no weight, which lowers the likelihood if the data need that "
-            "many. If they may, raise max_events."
-        )
+    doubt = filter.doubt(outcomes["cut"].mean())
     size = filter.state_particles if filter.is_random else None
     return Estimates(
-        np.resize(log_likelihoods(outcomes), repeats), filter.name, size, tuple(warnings)
+        np.resize(log_likelihoods(outcomes), repeats), filter.name, size, (doubt,) if doubt else ()
     )

@@ -10,15 +10,14 @@ from jumpfit._arrays import Floats, Ints, Keys
 from jumpfit._data.data import Data
 from jumpfit._errors import FitError
 from jumpfit._execution.threads import Threads
-from jumpfit._filters.base import Batch, Filter
-from jumpfit._filters.choice import FILTERS
+from jumpfit._filters.base import Batch
 from jumpfit._filters.forward import MAX_SIMULATED_EVENTS, Simulator
 from jumpfit._filters.particle import ParticleFilter
-from jumpfit._filters.prediction import one_step_ahead, pick, trace_paths
+from jumpfit._filters.prediction import one_step_ahead, sample_counts, trace_paths
 from jumpfit._runs.simulating import Runs, simulate_counts
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.inference import Inference
-from jumpfit._samplers.particles import Context
+from jumpfit._samplers.particles import Context, is_plausible
 from jumpfit._samplers.proposal import Proposal
 from jumpfit._samplers.space import full_theta
 from jumpfit._samplers.tuner import Tuner
@@ -44,12 +43,12 @@ class Predictor:
 
     def _particle_filter(self, proposal: Proposal, runs: int) -> ParticleFilter:
         inference, tuner = self._inference, Tuner(self._context)
-        filter = tuner.first_filter(inference.filter, random_only=True)
-        filter = replace(filter, budget=inference.diagnostics.get("budget", filter.budget))
+        filter = tuner.first_filter(inference.filter if inference.state_particles else None)
+        filter = replace(filter, budget=max(inference.diagnostics.get("budget", 0), filter.budget))
         filter = replace(filter, state_particles=inference.state_particles or 128)
         if filter.name != inference.filter or self._context.settings.preset:
             while not (pilot := self._context.draw(filter, proposal, 64, self._problem.end)).ess:
-                if (stronger := tuner.stronger(filter, pilot)) is None:
+                if (stronger := tuner.stronger(pilot)) is None or not stronger.is_random:
                     raise FitError(
                         "No particle filter survives these data, so paths cannot be drawn."
                     )
@@ -72,7 +71,7 @@ class Predictor:
 
         def draw(count: int) -> tuple[Floats, Floats, list[Floats]]:
             points = proposal.sample(rng, count)
-            points = points[context.space.log_prior(points) > -np.inf]
+            points = points[is_plausible(context.space.log_prior(points))]
             theta, keys = context.theta(points), context.keys(len(points))
             firsts = range(0, len(points), share)
             parts = self._threads.map(
@@ -107,16 +106,13 @@ class Predictor:
     def _present(self, runs: int) -> tuple[Floats, list[Floats]]:
         """Parameters, and each series' counts at its last row."""
         inference, problem = self._inference, self._problem
-        if inference.states is None or inference.filter is None:
+        if inference.states is None:
             theta, counts = self._smooth(runs)
             return theta, [series[:, -1] for series in counts]
         chosen = self._rng.permutation(weighing.systematic(self._rng, inference.weights, runs))
-        filter: Filter = FILTERS[inference.filter](problem, inference.filter, 1)
-        clouds = [inference.states[k] for k in range(len(problem.end))]
-        return full_theta(problem.model, inference.flat_values[chosen]), [
-            filter.counts(c, k, problem.end[k], chosen, pick(self._rng, c, chosen))
-            for k, c in enumerate(clouds)
-        ]
+        clouds = (inference.states[k] for k in range(len(problem.end)))
+        theta = full_theta(problem.model, inference.flat_values[chosen])
+        return theta, [sample_counts(self._rng, series, chosen) for series in clouds]
 
     def forecast(self, schedule: Data, runs: int, what_if: dict[str, float]) -> list[Runs]:
         network = self._problem.network

@@ -10,7 +10,7 @@ from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.diagnosis import unexplained_row
 from jumpfit._samplers.history import History
 from jumpfit._samplers.inference import Inference
-from jumpfit._samplers.moves import accept_independent
+from jumpfit._samplers.moves import accept
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.pmmh import start_from_pmmh
 from jumpfit._samplers.proposal import Student
@@ -59,6 +59,7 @@ def classic(context: Context) -> Inference:
             particles, acceptance = _move(context, particles, parents)
             eves, resamplings = eves[parents], resamplings + 1
             room = 2 * size * particles.filter.size(step.series) <= _MOST_STATE
+            room &= not context.progress.has_used(0.5)
             if acceptance < least_acceptance and particles.filter.is_random and room:
                 particles = _exchange(context, particles)
                 exchanged_zeros |= bool(np.isinf(particles.log_weights).any())
@@ -84,7 +85,9 @@ def _move(context: Context, particles: Particles, parents: Ints) -> tuple[Partic
     proposal = Student.fit(particles.points, particles.weights)
     points = proposal.sample(context.rng, len(particles))
     proposed = context.evaluate(particles.filter, points, particles.position)
-    moved, accepted = accept_independent(context, particles.equalised(parents), proposed, proposal)
+    current = particles.equalised(parents)
+    ratio = proposal.log_density(current.points) - proposal.log_density(proposed.points)
+    moved, accepted = accept(context, current, proposed, ratio)
     return moved, float(accepted.mean())
 
 

@@ -43,12 +43,12 @@ def doubts_about_weights(
 
 def doubts_about_filters(context: Context, particles: Particles) -> Iterator[str]:
     filter, weights, outcomes = particles.filter, particles.weights, particles.outcomes
-    near_limit = weights @ (outcomes["firings"] > filter.max_events / 2)
-    if weights @ outcomes["cut"] > 1e-3 * filter.state_particles or near_limit > 0.01:
-        yield (
-            f"Paths at plausible parameters reach max_events = {filter.max_events:,} firings "
-            "between two rows and are given no weight, which changes the model. Raise max_events."
-        )
+    cut = float(weights @ outcomes["cut"])
+    # Parameters at which every path is cut have no weight, but their neighbours give them away.
+    near_limit = weights @ (outcomes["firings"] > 0.7 * filter.max_events) > 0.01
+    matters = near_limit or not filter.is_random or cut > 1e-3 * filter.state_particles
+    if matters and (doubt := filter.doubt(cut or float(outcomes["cut"].mean()) * near_limit)):
+        yield doubt
     rows = sum(particles.position)
     if filter.is_random and filter.state_particles >= 128 and rows >= 5:
         yield from _dominant_row(context, particles)

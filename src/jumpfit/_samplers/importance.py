@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jumpfit._filters.base import Filter
+from jumpfit._arrays import Floats
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.progress import duration
@@ -20,8 +20,10 @@ from jumpfit._samplers.tuner import Tuner
 from jumpfit._samplers.tuning import Trial
 
 _DEFENSIVE = 0.1
-_VARIANCE = 0.7
-"""Of the log-likelihood. The cost is least at 1 and hardly more here, where the tail is lighter."""
+_VARIANCE = 0.9
+"""Of the log-likelihood. The cost is least at 1, and the weights' tail lighter below it."""
+_USABLE = 0.04
+"""The share of effective draws that a pilot must reach."""
 _LEAST_EFFICIENCY = 0.01
 """No more draws are made than this share of effective ones would need."""
 _CHEAP_DRAWS, _CHEAP_WORK = 4000, 2e9
@@ -51,23 +53,17 @@ def _fit(context: Context, *samples: Particles) -> Proposal:
     best = max(sample.log_evidence for sample in samples)
     # One that misses most of the evidence has missed where the posterior is.
     samples = tuple(s for s in samples if s.log_evidence > best - 5 or s is samples[-1])
-    log_weights = [s.log_weights - s.log_evidence + math.log(s.ess / len(s)) for s in samples]
+
+    def pooled(parts: list[Floats]) -> Floats:
+        sizes = [math.log(weighing.ess(part) / len(part)) for part in parts]
+        return np.concatenate(
+            [p - weighing.log_mean(p) + n for p, n in zip(parts, sizes, strict=True)]
+        )
+
     points = np.concatenate([sample.points for sample in samples])
-    return Proposal.fit(context.space, points, np.concatenate(log_weights), _DEFENSIVE)
-
-
-def _pilot(
-    context: Context, particles: Particles, filter: Filter, size: int
-) -> tuple[Proposal, Particles]:
-    """Refits the proposal until it draws well, or no better."""
-    samples = [particles]
-    for attempt in range(6):
-        context.progress.report("Fitting the proposal", attempt, attempt + 1)
-        pilot = context.draw(filter, _fit(context, *samples), size, context.problem.end)
-        samples.append(pilot)
-        if pilot.ess > (0.1 if attempt < 2 else 0.04) * size or context.progress.has_used(0.7):
-            break
-    return _fit(context, *samples), pilot
+    log_weights = pooled([sample.log_weights for sample in samples])
+    scouting_weights = pooled([sample.scouting_weights for sample in samples])
+    return Proposal.fit(context.space, points, log_weights, _DEFENSIVE, scouting_weights)
 
 
 def _extend(
@@ -94,38 +90,60 @@ def _extend(
             )
 
 
+def _calmer(context: Context, trial: Trial) -> Trial:
+    if not trial.filter.is_random or context.settings.state_particles is not None:
+        return trial
+    return trial.resized(trial.size_for(trial.variance / 2))
+
+
+def _complete(
+    context: Context,
+    pilot: Particles,
+    trial: Trial,
+    proposal: Proposal,
+    margin: float,
+    persist: bool,
+) -> tuple[Particles, bool]:
+    """The pilot and the further draws that it calls for, and whether to settle for them."""
+    settings, parts = context.settings, [pilot]
+    least = 1 / settings.tolerance**2
+    most = max(least / _LEAST_EFFICIENCY, _CHEAP_DRAWS)
+    wanted = min(margin * len(pilot) * shortfall(context, pilot), 20 * least)
+    total = settings.particles or max(wanted, least, min(_CHEAP_DRAWS, _CHEAP_WORK / trial.work))
+    while True:
+        _extend(context, parts, trial, proposal, math.ceil(total))
+        sample = Particles.join(parts)
+        short = shortfall(context, sample)
+        if short <= 1 or settings.particles or total >= most or context.progress.has_used(1):
+            return sample, True
+        if short > 4 and not persist:
+            return sample, False
+        total = min(len(sample) * min(margin * short, 4), most)
+
+
 def sample_posterior(
     context: Context, tuner: Tuner, particles: Particles, size: int, margin: float
 ) -> Particles:
     """`size` is that of a pilot. `margin` times the draws that seem to be needed are made."""
     settings, progress = context.settings, context.progress
-    least = 1 / settings.tolerance**2
-    most = max(math.ceil(least / _LEAST_EFFICIENCY), _CHEAP_DRAWS)
     progress.report("Choosing the filter", 0, 1)
     if progress.has_used(0.7):
         trial = Trial(particles.filter, 1, max(particles.outcomes["work"].mean(), 1))
     else:
-        trial = tuner.for_posterior(particles, _VARIANCE, settings.particles or 5 * least)
-    proposal, pilot = _pilot(context, particles, replace(trial.filter, keeps_finished=False), size)
-    needed = size * shortfall(context, pilot)
-
-    for attempt in range(3):
-        cheap = min(_CHEAP_DRAWS, _CHEAP_WORK / trial.work)
-        total = settings.particles or math.ceil(
-            max(min(margin * needed, 30 * least), least, size, cheap)
-        )
+        runs = settings.particles or 5 / settings.tolerance**2
+        trial = tuner.for_posterior(particles, _VARIANCE, runs)
+    samples, restarts = [particles], 0
+    while True:
         parts: list[Particles] = []
-        while True:
-            _extend(context, parts, trial, proposal, total)
-            sample = Particles.join(parts)
-            needed = len(sample) * shortfall(context, sample)
-            if needed <= len(sample) or settings.particles or progress.has_used(1) or total >= most:
-                return sample
-            if needed > 4 * len(sample) and attempt < 2:
-                break
-            total = math.ceil(min(margin * needed, 4 * total, most))
+        _extend(context, parts, trial, _fit(context, *samples), size)
+        samples.append(pilot := Particles.join(parts))
+        last_chance = restarts == 2 or len(samples) > 8 or progress.has_used(0.7)
+        if pilot.ess < _USABLE * size and not last_chance and (len(samples) < 5 or restarts):
+            continue
+        sample, settled = _complete(
+            context, pilot, trial, _fit(context, *samples), margin, last_chance
+        )
+        if settled:
+            return sample
         # A few weights dwarf the rest: cover where they lie, and calm the filter's own noise.
-        proposal, needed = _fit(context, particles, pilot, sample), len(sample)
-        if trial.filter.is_random and settings.state_particles is None:
-            trial = trial.resized(trial.size_for(trial.variance / 2))
-    raise AssertionError("the last attempt returns")
+        samples[-1], trial, restarts = sample, _calmer(context, trial), restarts + 1

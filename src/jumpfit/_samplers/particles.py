@@ -16,6 +16,15 @@ from jumpfit._samplers.proposal import Proposal
 from jumpfit._samplers.settings import Settings
 from jumpfit._samplers.space import Space, full_theta
 
+SCOUTING_POWER = 0.25
+_REMOTE = 60.0
+"""In nats of prior density, below that of most draws."""
+
+
+def is_plausible(log_priors: Floats) -> Mask:
+    """Heavy tails reach absurd values, such as a rate of 1e30, at which a sound model overflows."""
+    return log_priors > np.quantile(log_priors, 0.5, method="higher") - _REMOTE
+
 
 @dataclass(frozen=True, eq=False)
 class Particles:
@@ -56,6 +65,11 @@ class Particles:
     @property
     def log_evidence(self) -> float:
         return weighing.log_mean(self.log_weights)
+
+    @property
+    def scouting_weights(self) -> Floats:
+        """Log weights for the target raised to a low power, where lesser modes still count."""
+        return self.log_weights + weighing.powered(self.log_targets, SCOUTING_POWER - 1)
 
     def at_power(self, power: float) -> Self:
         gain = weighing.powered(self.outcomes["last"], power - self.power)
@@ -125,7 +139,7 @@ class Context:
     ) -> tuple[Population, Outcomes]:
         population, outcomes = self.pool.advance(filter, theta, self.keys(len(theta)), stop, source)
         self.likelihoods += len(theta) * (source is None)
-        self.work += outcomes["work"].sum()
+        self.work += float(outcomes["work"].sum())
         return population, outcomes
 
     def evaluate(
@@ -133,7 +147,7 @@ class Context:
     ) -> Particles:
         """Runs a new filter at each point. The weights are those of draws from the prior."""
         log_priors = self.space.log_prior(points)
-        possible = log_priors > -np.inf
+        possible = is_plausible(log_priors)
         # A point that the prior rules out may be one at which the model makes no sense.
         stand_in = points[possible][:1] if possible.any() else self.space.sample_prior(self.rng, 1)
         points = np.where(possible[:, None], points, stand_in)

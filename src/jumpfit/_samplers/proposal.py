@@ -82,7 +82,7 @@ def _fit_normals(points: Floats, weights: Floats, overall: Student) -> tuple[Flo
     """Splits the widest component for as long as that pays, by Akaike's criterion doubled."""
     size, dimension = 1 / np.square(weights).sum(), points.shape[1]
     shares, components = np.ones(1), [overall]
-    score = weights @ overall.log_density(points)
+    score = float(weights @ overall.log_density(points))
     penalty = (dimension + 1) * (dimension + 2) / size
     while len(components) < _MOST_COMPONENTS and penalty < 1:
         terms = _log_terms(points, shares, components)
@@ -92,11 +92,32 @@ def _fit_normals(points: Floats, weights: Floats, overall: Student) -> tuple[Flo
         axis = np.linalg.eigh((membership[k] * weights * offsets.T) @ offsets)[1][:, -1]
         halves = [membership[k] * (offsets @ axis > 0), membership[k] * (offsets @ axis <= 0)]
         guess = np.vstack([np.delete(membership, k, axis=0), *halves])
-        *split, new_score = _expectation_maximisation(points, weights, guess, overall, size)
-        if new_score - score < penalty or len(split[1]) <= len(components):
+        split = _expectation_maximisation(points, weights, guess, overall, size)
+        if split[2] - score < penalty or len(split[1]) <= len(components):
             break
-        (shares, components), score = split, new_score  # type: ignore[assignment]
+        shares, components, score = split
     return shares, components
+
+
+def _fit_mixture(
+    space: Space, points: Floats, log_weights: Floats
+) -> tuple[Student, Floats, list[Student]]:
+    """One normal for all the points, and the shares and components of a mixture."""
+    counted = log_weights > -np.inf
+    points, copies = np.unique(points[counted], axis=0, return_inverse=True)
+    merged = np.full(len(points), -np.inf)
+    np.logaddexp.at(merged, copies.ravel(), log_weights[counted])
+    # A few heavy particles cannot give a shape: flatten the weights until enough count.
+    enough = min(5 * space.dimension + 10, len(points) / 2)
+    weights = normalised(powered(merged, largest_power(np.zeros(len(points)), merged, 1, enough)))
+    floor: Floats | float = 0.0
+    if len(points) < 2 * space.dimension + 4:
+        prior = space.sample_prior(np.random.default_rng(0), 200)
+        floor = np.diag(np.minimum(prior.var(axis=0), 1)) / len(points)
+    counted = weights > 1e-3 / len(points)
+    points, weights = points[counted], weights[counted] / weights[counted].sum()
+    overall = Student.fit(points, weights, floor)
+    return overall, *_fit_normals(points, weights, overall)
 
 
 @dataclass(frozen=True)
@@ -111,30 +132,31 @@ class Proposal:
     """Of the components, and last of the prior."""
 
     @classmethod
-    def fit(cls, space: Space, points: Floats, log_weights: Floats, defensive: float) -> "Proposal":
-        """`defensive` is the share of the draws that go to the wide components and the prior."""
-        counted = log_weights > -np.inf
-        points, copies = np.unique(points[counted], axis=0, return_inverse=True)
-        merged = np.full(len(points), -np.inf)
-        np.logaddexp.at(merged, copies.ravel(), log_weights[counted])
-        dimension, floor = space.dimension, 0.0
-        # A few heavy particles cannot give a shape: flatten the weights until enough count.
-        enough = min(5 * dimension + 10, len(points) / 2)
-        weights = normalised(
-            powered(merged, largest_power(np.zeros(len(points)), merged, 1, enough))
-        )
-        if len(points) < 2 * dimension + 4:
-            prior = space.sample_prior(np.random.default_rng(0), 200)
-            floor = np.diag(np.minimum(prior.var(axis=0), 1)) / len(points)
-        points, weights = points[weights > 1e-9], weights[weights > 1e-9]
-        overall = Student.fit(points, weights / weights.sum(), floor)
-        shares, normals = _fit_normals(points, weights / weights.sum(), overall)
-        fitted = [normal.widened(1, 6 + dimension) for normal in normals]
-        wide = [overall.widened(1.5, 4), overall.widened(5, 2)]
-        guards = np.array([0.5, 0.3, 0.2]) * defensive
-        return cls(
-            space, overall, fitted + wide, np.concatenate([shares * (1 - defensive), guards])
-        )
+    def fit(
+        cls,
+        space: Space,
+        points: Floats,
+        log_weights: Floats,
+        defensive: float,
+        scouting_weights: Floats | None = None,
+    ) -> "Proposal":
+        """`defensive` is the share of the draws that go to the wide components and the prior,
+        and to a second mixture, fitted with `scouting_weights`, that covers lesser modes."""
+        overall, shares, normals = _fit_mixture(space, points, log_weights)
+        fitted = [normal.widened(1, 5 + space.dimension) for normal in normals]
+        scout_shares, scouts = np.ones(1), [overall.widened(1.5, 4)]
+        if scouting_weights is not None:
+            _, scout_shares, scouts = _fit_mixture(space, points, scouting_weights)
+        wide = [*(scout.widened(1, 5) for scout in scouts), overall.widened(5, 2)]
+        guards = np.concatenate([0.7 * scout_shares, [0.2, 0.1]]) * defensive
+        return cls(space, overall, fitted + wide, np.append(shares * (1 - defensive), guards))
+
+    @classmethod
+    def around_prior(cls, space: Space) -> "Proposal":
+        """The prior, and scouts far into its tails."""
+        points = space.sample_prior(np.random.default_rng(0), 1000)
+        overall = Student(np.median(points, axis=0), np.diag(points.std(axis=0) + 1e-100))
+        return cls(space, overall, [overall.widened(4, 4)], np.array([0.25, 0.75]))
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         source = rng.choice(len(self.shares), count, p=self.shares)

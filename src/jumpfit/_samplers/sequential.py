@@ -13,13 +13,16 @@ from jumpfit._filters.base import Filter
 from jumpfit._filters.problem import Position, Step
 from jumpfit._samplers.diagnosis import unexplained_row
 from jumpfit._samplers.history import History
-from jumpfit._samplers.moves import move
+from jumpfit._samplers.moves import resample_and_move
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.proposal import Proposal
 from jumpfit._samplers.tuner import Tuner
 from jumpfit._samplers.weights import ess, largest_power
 
-_DEFENSIVE = 0.15
+_DEFENSIVE = 0.3
+_MOST_PARTICLES, _LEAST_PARTICLES = 600, 250
+_SWEEP_WORK = 5e8
+"""The pass only has to find the posterior, so it takes fewer particles once sweeps cost more."""
 _REFRESH_BELOW, _TEMPER_BELOW, _RESCUE_BELOW = 0.4, 0.12, 0.03
 """Of the particles, in effective sample size."""
 _MOST_TEMPERING_STEPS = 40
@@ -39,7 +42,7 @@ class Pass:
 
     @classmethod
     def of(cls, context: Context, history: History | None = None) -> "Pass":
-        size = context.settings.particles or max(600, 80 * context.space.dimension)
+        size = context.settings.particles or max(_MOST_PARTICLES, 80 * context.space.dimension)
         return cls(context, Tuner(context), history or History(context.space), size)
 
     def run(self, particles: Particles | None = None, stop: Position | None = None) -> Particles:
@@ -91,10 +94,10 @@ class Pass:
         context = self.context
 
         def afresh(filter: Filter, count: int) -> Particles:
-            if before is None:
-                prior = context.space.sample_prior(context.rng, count)
-                return context.evaluate(filter, prior, step.position, 0)
-            return context.draw(filter, self._proposal(before, 0.3), count, step.position, 0)
+            proposal = (
+                Proposal.around_prior(context.space) if before is None else self._proposal(before)
+            )
+            return context.draw(filter, proposal, count, step.position, 0)
 
         if before is None:
             particles = afresh(self.tuner.first_filter(), self.size)
@@ -102,7 +105,7 @@ class Pass:
             particles = context.advance(before, step.position)
         best, enough = particles, _RESCUE_BELOW * self.size
         while best.ess < enough and not (best.ess and context.progress.has_used(0.5)):
-            stronger = self.tuner.stronger(particles.filter, particles)
+            stronger = self.tuner.stronger(particles)
             particles = afresh(stronger or particles.filter, self.size * (1 if stronger else 4))
             best = max(best, particles, key=lambda candidate: candidate.ess)
             if stronger is None:
@@ -111,8 +114,9 @@ class Pass:
             raise unexplained_row(context, before, particles, step)
         return best
 
-    def _proposal(self, particles: Particles, defensive: float = _DEFENSIVE) -> Proposal:
-        return Proposal.fit(self.context.space, particles.points, particles.log_weights, defensive)
+    def _proposal(self, particles: Particles) -> Proposal:
+        weights, scouting = particles.log_weights, particles.scouting_weights
+        return Proposal.fit(self.context.space, particles.points, weights, _DEFENSIVE, scouting)
 
     def _refresh(self, particles: Particles) -> tuple[Particles, float]:
         """Resamples and moves. Fresh draws take the particles' place if the filter must change,
@@ -120,6 +124,10 @@ class Pass:
         context, self.refreshes = self.context, self.refreshes + 1
         filter = replace(self.tuner.for_pass(particles), keeps_finished=False)
         particles = replace(particles, filter=replace(particles.filter, keeps_finished=False))
+        if context.settings.particles is None:
+            affordable = int(_SWEEP_WORK / max(particles.outcomes["work"].mean(), 1))
+            least = max(_LEAST_PARTICLES, 40 * context.space.dimension)
+            self.size = max(min(affordable, self.size), least)
 
         def draw(like: Particles, filter: Filter) -> tuple[Proposal, Particles]:
             proposal = self._proposal(like)
@@ -137,4 +145,4 @@ class Pass:
                 proposal, fresh = draw(particles, filter)
         if fresh.filter != particles.filter:
             proposal, fresh = draw(particles, particles.filter)
-        return move(context, particles.resampled(context.rng, self.size), proposal, fresh)
+        return resample_and_move(context, particles, proposal, fresh)

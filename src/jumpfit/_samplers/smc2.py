@@ -18,7 +18,7 @@ from jumpfit._samplers.proposal import Proposal
 from jumpfit._samplers.sequential import Pass
 from jumpfit._samplers.space import reported
 
-_MARGIN, _MARGIN_FOR_UPDATES = 1.25, 1.8
+_MARGIN, _MARGIN_FOR_UPDATES = 1.15, 1.7
 """Draws beyond those needed. Each new row wears them down, so a fit that is updated gets more."""
 
 
@@ -45,7 +45,9 @@ def _resume(context: Context, sweep: Pass, old: Inference, seen: Position) -> Pa
     assert old.log_weights is not None and old.log_likelihoods is not None
     filter = sweep.tuner.first_filter(old.filter)
     size = old.state_particles or filter.state_particles
-    filter = replace(filter, state_particles=size, budget=old.diagnostics["budget"])
+    filter = replace(
+        filter, state_particles=size, budget=max(filter.budget, old.diagnostics["budget"])
+    )
     points = context.space.points(old.values[0])
     if old.states is None or filter.name != old.filter:
         proposal = Proposal.fit(context.space, points, old.log_weights, 0.1)

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from jumpfit._arrays import Floats
-from jumpfit._filters.base import Filter
+from jumpfit._filters.base import Filter, Outcomes
 from jumpfit._filters.choice import candidates
 from jumpfit._samplers import tuning
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.tuning import Measure, Trial
 from jumpfit._samplers.weights import powered, systematic
 
-_TOLERABLE, _AFTER_A_CHANGE = 2.2, 0.8
+_TOLERABLE, _AFTER_A_CHANGE = 3.0, 1.2
 """Variances in the sequential pass, far enough apart that changes are few."""
 _WORTH_COMPILING = 3e9
 """The work ahead that makes it pay to try other filters."""
@@ -20,26 +20,30 @@ class Tuner:
     def __init__(self, context: Context) -> None:
         settings = context.settings
         self._context, self._pinned = context, settings.state_particles is not None
-        self._rivals = candidates(
-            context.problem, settings.filter, settings.preweight, settings.max_events
-        )
+        options = settings.preweight, settings.max_events
+        self._named = candidates(context.problem, settings.filter, *options)
+        self._rivals = self._named
+        if not self._named[0].is_random:
+            # The pass must visit wild parameters, at which the exact filter can be very slow.
+            self._rivals = candidates(context.problem, "auto", *options)
         self._compared_at = 0
 
-    def first_filter(self, name: str | None = None, random_only: bool = False) -> Filter:
+    def first_filter(self, name: str | None = None) -> Filter:
+        """The filter of that name, if it is among those allowed and suits the data."""
         size = self._context.settings.state_particles or tuning.LEAST_STATE_PARTICLES
-        rivals = [rival for rival in self._rivals if rival.is_random or not random_only]
-        filter = next((rival for rival in rivals if rival.name == name), rivals[0])
+        named = (f for f in self._named if f.name == name and not f.objection())
+        filter = next(named, self._rivals[0])
         return replace(filter, state_particles=size, budget=tuning.first_budget(filter.problem))
 
     def _measure(self, particles: Particles, count: int) -> Measure:
         context = self._context
         theta = context.theta(particles.points[systematic(context.rng, particles.weights, count)])
 
-        def measure(filter: Filter, repeats: int) -> tuple[Floats, float]:
+        def measure(filter: Filter, repeats: int) -> tuple[Floats, Outcomes]:
             stateless = replace(filter, keeps_finished=False)
             _, outcomes = context.run(stateless, theta.repeat(repeats, axis=0), particles.position)
             estimates = outcomes["earlier"] + powered(outcomes["last"], particles.power)
-            return estimates.reshape(count, repeats), outcomes["work"].mean()
+            return estimates.reshape(count, repeats), outcomes
 
         return measure
 
@@ -47,14 +51,15 @@ class Tuner:
         """The particles' filter, with a higher budget if the paths that matter come near it."""
         filter = particles.filter
         busiest = particles.weights @ particles.outcomes["firings"]
-        return replace(filter, budget=32 * busiest) if 4 * busiest > filter.budget else filter
+        near, room = (4, 32) if filter.is_random else (1.5, 6)
+        return replace(filter, budget=room * busiest) if near * busiest > filter.budget else filter
 
     def for_pass(self, particles: Particles) -> Filter:
         """The filter to go on with: the same one for as long as it will do."""
         filter = self.with_room(particles)
         if not filter.is_random or (self._pinned and len(self._rivals) == 1):
             return filter
-        measure = self._measure(particles, 16)
+        measure = self._measure(particles, 12)
         current = tuning.try_out(filter, measure, 4)
         rows, costly = sum(particles.position), current.work * 2000 > _WORTH_COMPILING
         noisy = current.variance > _TOLERABLE
@@ -64,7 +69,6 @@ class Tuner:
         if not noisy and not compare:
             return filter
         self._compared_at = rows if compare else self._compared_at
-        # The exact filter can be very slow at the wild parameters that the pass must visit.
         rivals = [rival for rival in self._rivals if compare and rival.is_random]
         best = tuning.choose(current, rivals, measure, 4, _AFTER_A_CHANGE, self._pinned)
         grows = noisy and best.filter.state_particles > 1.5 * filter.state_particles
@@ -75,21 +79,30 @@ class Tuner:
     ) -> Trial:
         """The best filter for about this many runs on all the data."""
         filter = self.with_room(particles)
-        measure = self._measure(particles, 32)
-        current = tuning.try_out(filter, measure, 6)
-        worthwhile = current.work * max(current.variance / variance, 1) * runs > _WORTH_COMPILING
-        rivals = [r for r in self._rivals if worthwhile and (r.is_random or not random_only)]
-        return tuning.choose(current, rivals, measure, 6, variance, self._pinned)
+        measure = self._measure(particles, 24)
+        if not (named := self._named[0]).is_random:
+            return tuning.try_out(named, measure, 1)
+        current = tuning.try_out(filter, measure, 5)
+        if current.work * max(current.variance / variance, 1) * runs < _WORTH_COMPILING:
+            rivals = []
+        else:
+            is_stale = sum(particles.position) >= 2 * self._compared_at
+            wants_exact = not (random_only or self._pinned)
+            rivals = [f for f in self._rivals if (is_stale if f.is_random else wants_exact)]
+        return tuning.choose(current, rivals, measure, 5, variance, self._pinned)
 
-    def stronger(self, filter: Filter, particles: Particles) -> Filter | None:
-        """A filter more likely to survive a row that killed nearly all of these, if there is one."""
-        outcomes = particles.outcomes
-        if outcomes["gambled"].sum() > len(particles) and filter.budget < filter.max_events:
+    def stronger(self, particles: Particles) -> Filter | None:
+        """A filter more likely to survive the row that killed most of these, if there is one."""
+        filter, outcomes = particles.filter, particles.outcomes
+        if outcomes["gambled"].mean() > 0.5 and filter.budget < filter.max_events:
             filter = replace(filter, budget=8 * filter.budget)
         if filter.is_random:
-            best = next((r for r in self._rivals if r.name == "guided-lna"), filter)
+            best = next((f for f in self._rivals if f.name == "guided-lna"), filter)
             size = filter.state_particles
-            if not self._pinned and size < 2000 and outcomes["work"].mean() < 1e8:
+            if not self._pinned and size < 2000 and outcomes["work"].mean() < 1e7:
                 size *= 4
             filter = replace(filter, name=best.name, state_particles=size)
-        return None if filter == particles.filter else filter
+        if filter != particles.filter:
+            return filter
+        exact = self.first_filter("exact")
+        return exact if filter.is_random and not (exact.is_random or self._pinned) else None

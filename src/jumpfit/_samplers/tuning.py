@@ -12,7 +12,8 @@ from functools import cache
 import numpy as np
 
 from jumpfit._arrays import Floats
-from jumpfit._filters.base import Filter
+from jumpfit._filters.base import Filter, Outcomes
+from jumpfit._filters.exact import NEGLIGIBLE_CUT, ExactFilter
 from jumpfit._filters.problem import Problem
 
 LEAST_STATE_PARTICLES = 32
@@ -23,8 +24,8 @@ _COSTLIEST_RUN = 2e9
 _MOST_STATE = 2**18
 """In numbers, for one filter."""
 
-Measure = Callable[[Filter, int], tuple[Floats, float]]
-"""Runs a filter repeatedly: gives log estimates on (parameter particle, repeat), and mean work."""
+Measure = Callable[[Filter, int], tuple[Floats, Outcomes]]
+"""Runs a filter repeatedly. Gives log estimates on (parameter particle, repeat), and tallies."""
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,14 @@ def noise_variance(log_estimates: Floats) -> float:
 
 
 def try_out(filter: Filter, measure: Measure, repeats: int) -> Trial:
-    estimates, work = measure(filter, repeats if filter.is_random else 1)
-    if not filter.is_random:
-        return Trial(filter, 0.0 if np.isfinite(estimates).all() else np.inf, work)
-    return Trial(filter, noise_variance(estimates), work)
+    estimates, outcomes = measure(filter, repeats if filter.is_random else 1)
+    work = max(float(outcomes["work"].mean()), 1)
+    if filter.is_random:
+        return Trial(filter, noise_variance(estimates), work)
+    is_exact = not outcomes["gambled"].any() and outcomes["cut"].mean() <= NEGLIGIBLE_CUT
+    # Parameters far out in a proposal's tails can be slower by orders of magnitude.
+    bounded = replace(filter, budget=4 * float(outcomes["firings"].max()) + 50)
+    return Trial(bounded, 0.0 if is_exact else np.inf, work)
 
 
 def size_up(
@@ -109,7 +114,7 @@ def choose(
     trials = [current] + [
         try_out(replace(rival, state_particles=size, budget=budget), measure, repeats)
         for rival in rivals
-        if rival.name != current.filter.name
+        if rival.name != current.filter.name and rival.is_random
     ]
     best, lowest = current, np.inf
     for trial in sorted(trials, key=lambda trial: trial.cost):
@@ -117,6 +122,13 @@ def choose(
         cost = sized.cost * (0.8 if trial is current else 1)
         if cost < lowest:
             best, lowest = sized, cost
+    for rival in rivals:
+        if isinstance(rival, ExactFilter) and current.filter.is_random and not rival.objection():
+            # No row is many times busier than the mean in a filter that could win.
+            steps = rival.steps_within(lowest)
+            if steps > 8:
+                trial = try_out(replace(rival, budget=min(50 * steps, budget)), measure, 1)
+                best = trial if trial.cost < lowest else best
     return best
 
 

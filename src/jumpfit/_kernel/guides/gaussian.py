@@ -137,3 +137,25 @@ class Forecast:
         return [
             maximum(shift + 1, LEAST_TILT) if isinstance(shift, Value) else 1.0 for shift in shifts
         ]
+
+    @property
+    def ratio_tilts(self) -> list[Operand]:
+        """The density after a firing over that before it, with the covariance held as it is.
+
+        A parabola stands in for the exponential: it is cheaper, and its tails are tamer.
+        """
+        lower, precisions, whitened = self._factors
+        pulls = [w * p for w, p in zip(whitened, precisions, strict=True)]
+        tilts: list[Operand] = []
+        for column in zip(*self.effects, strict=True):
+            steps: list[Operand] = []
+            for row, effect in zip(lower, column, strict=True):
+                steps.append(effect - dot(row, steps))
+            triples = zip(pulls, steps, precisions, strict=True)
+            log_ratio = dot(steps, (pull + times(step, p * -0.5) for pull, step, p in triples))
+            if isinstance(log_ratio, Value):
+                log_ratio = clip(log_ratio, -1.15, 1e6)  # The least tilt is then about 0.3.
+                tilts.append(1 + log_ratio * (1 + 0.35 * log_ratio))
+            else:
+                tilts.append(1.0)
+        return tilts

@@ -3,7 +3,7 @@
 Method 1 holds the hazards constant until the row, which fails over long intervals and for fast
 reactions. Here the interval is cut into windows. One deterministic path from the particles' mean
 gives, for the end of each window, a linear Gaussian model of the row given the state there.
-Within a window each lane applies method 1, with its own hazards, to that model.
+Within a window each lane applies method 1 or 2, with its own hazards, to that model.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -32,6 +32,7 @@ from jumpfit._kernel.values import (
     where,
 )
 from jumpfit._model.calculus import derivative
+from jumpfit._model.expressions import ZERO
 
 _LEAST_WINDOWS = 2
 _CROWDING = 0.8
@@ -57,6 +58,11 @@ class LinearNoise(Guide):
             for r in network.reactions
         ]
         self._felt = [self._upstream(mean.names) for mean in network.moments.means]
+        # Density ratios steer best through Gaussian noise, and expected firings toward counts.
+        variances = [row[k] for k, row in enumerate(network.moments.covariance)]
+        self._noise_is_additive = not any(
+            v == ZERO or network.depends_on_state(v) for v in variances
+        )
 
     @staticmethod
     def scratch_size(network: Network) -> int:
@@ -218,7 +224,8 @@ class LinearNoise(Guide):
             left * 0.5,
             left,
         )
-        return Steering(self.unless_ruled_out(forecast.tilts, leg, counts), reach)
+        tilts = forecast.ratio_tilts if self._noise_is_additive else forecast.tilts
+        return Steering(self.unless_ruled_out(tilts, leg, counts), reach)
 
 
 def _model_size(network: Network) -> int:
@@ -235,7 +242,7 @@ class _Grid:
         span = self._end - self._start
         hazards, speeds = guide.rates(leg.parameters.given({**leg.segment.inside, **leg.typical}))
         firings = span * sum(hazards)
-        windows = maths.ceil(clip(maths.sqrt(firings / 2), _LEAST_WINDOWS, MOST_STRETCHES))
+        windows = maths.ceil(clip(maths.sqrt(firings / 3), _LEAST_WINDOWS, MOST_STRETCHES))
         steps = maths.ceil(clip(2 * span * sum(speeds) / windows, 2, _MOST_STEPS))
         self.windows, self._steps = windows.to(I64), steps.to(I64)
         self.length = self.windows * self._steps

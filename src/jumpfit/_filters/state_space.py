@@ -1,0 +1,162 @@
+"""The states that a series can pass through between rows, for the exact filter.
+
+They are listed once for all parameters. A row's list depends only on the rows up to it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from jumpfit._arrays import Floats, Ints, Keys, Mask
+from jumpfit._kernel.network import Network
+from jumpfit._kernel.timeline import Timeline
+from jumpfit._model.expressions import Expr, compute
+from jumpfit._model.likelihood import cell, log_densities
+
+MOST_IN_A_ROW, MOST_IN_ALL = 50_000, 2_000_000
+_HEADROOM = 60
+
+
+class TooManyStates(Exception):
+    pass
+
+
+@cache
+def _factors(count: int) -> Keys:
+    return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64) | np.uint64(1)
+
+
+def keys_of(states: Floats) -> Keys:
+    """A 64-bit hash of each state. It is linear, so a firing adds a constant to it."""
+    keys: Keys = states.astype(np.int64, order="C").view(np.uint64) @ _factors(states.shape[-1])
+    return keys
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The states between one row and the next. The first `ends` can give the row's cells."""
+
+    states: Floats
+    """On (state, count)."""
+    ends: int
+    exits: Floats
+    """The ends, after the firings that the row marks."""
+    keys: Keys
+    leaks: Ints
+    """Pairs of a state and a reaction that would take a count past the cap."""
+
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(self.keys)
+
+    def find(self, keys: Keys) -> Ints:
+        """Each key's position, or one past the last state if it is not here."""
+        if not len(self.keys):
+            return np.zeros(keys.shape, np.int64)
+        found = self._order[self.keys[self._order].searchsorted(keys) % len(self.keys)]
+        return np.where(self.keys[found] == keys, found, len(self.keys))
+
+
+class Explorer:
+    def __init__(self, network: Network, known: Mapping[str, float], timeline: Timeline) -> None:
+        """`known` are the parameters whose values may be used to rule states out."""
+        self._network, self._known, self._timeline = network, known, timeline
+        self._densities = list(log_densities(network.model.observations).values())
+        self._needs = np.array(
+            [[r.reactants.get(n, 0) for n in network.state] for r in network.reactions]
+        )
+
+    def _values(self, expr: Expr, row: Mapping[str, float], states: Floats) -> Floats:
+        """At each state, or NaN if the value is not known."""
+        values = {**self._known, **row, **dict(zip(self._network.state, states.T, strict=True))}
+        result = compute(expr, values) if expr.names <= values.keys() else np.nan
+        return np.broadcast_to(result, len(states))
+
+    def _cap(self, index: int) -> float:
+        """How far a row suggests following the counts of a network with no bound of its own."""
+        row = self._timeline.row(self._network, index)
+        cells = np.nan_to_num([row[cell(column).name] for column in self._network.model.columns])
+        return _HEADROOM + 3 * float(np.abs(cells).max())
+
+    def initial_states(self) -> Floats:
+        network, start = self._network, self._timeline.row(self._network, 0)
+        states = np.zeros((1, len(network.state)))
+        for name in network.model.initial_order:
+            mean, variance = (
+                self._values(m, start, states) for m in network.model.species[name].moments
+            )
+            if not (variance == 0).all() or np.isnan(mean).any():
+                reach = (mean + 10 * np.sqrt(np.abs(variance))).max() + 10
+                size = int(min(np.nan_to_num(reach, nan=self._cap(1)), MOST_IN_A_ROW)) + 1
+                if len(states) * size > MOST_IN_A_ROW:
+                    raise TooManyStates
+                mean, states = np.tile(np.arange(size), len(states)), states.repeat(size, axis=0)
+            states[:, network.state.index(name)] = np.clip(np.rint(mean), 0, 2**53)
+        return states
+
+    def graphs(self, initial: Floats, room: int) -> list[Graph]:
+        """One for each row, with no more than `room` states in all."""
+        network, graphs, states = self._network, [], initial
+        cap = initial.sum(axis=1).max() + _HEADROOM
+        for index in range(1, len(self._timeline.rows)):
+            row = self._timeline.row(network, index)
+            cap = max(cap, self._cap(index))
+            graphs.append(self._explore(entering(network, row, states), row, cap))
+            states = graphs[-1].exits
+            if (room := room - len(graphs[-1].states)) < 0:
+                raise TooManyStates
+        return graphs
+
+    def _possible(self, states: Floats, row: Mapping[str, float]) -> Mask:
+        """On (state, reaction): the firings that the model allows and the row does not rule out."""
+        network = self._network
+        possible: Mask = (states[:, None] >= self._needs).all(axis=2)
+        possible[:, list(network.marked.values())] = False
+        for j, reaction in enumerate(network.reactions):
+            if not reaction.mass_action:
+                possible[:, j] &= self._values(reaction.rate, {}, states) != 0
+        for ceiling in network.ceilings:
+            level = states @ [ceiling.weights.get(name, 0) for name in network.state]
+            room = self._values(ceiling.bound, row, states) - level
+            possible &= ~(room[:, None] + 0.5 < ceiling.steps)
+        return possible
+
+    def _explore(self, states: Floats, row: Mapping[str, float], cap: float) -> Graph:
+        steps = self._network.stoichiometry.T
+        seen: set[int] = set()
+        levels, leaks = [states[:0]], [np.zeros((0, 2), np.int64)]
+        moves = row["last segment"] > row["first segment"]
+        while len(states):
+            keys, first = np.unique(keys_of(states), return_index=True)
+            is_new = [key not in seen for key in keys.tolist()]
+            levels.append(states[first[is_new]])
+            if len(seen) + len(levels[-1]) > MOST_IN_A_ROW or len(levels) > MOST_IN_A_ROW / 5:
+                raise TooManyStates
+            source, reaction = np.nonzero(self._possible(levels[-1], row) & moves)
+            states = levels[-1][source] + steps[reaction]
+            outside = (states > cap).any(axis=1)
+            leaks.append(np.column_stack([len(seen) + source, reaction])[outside])
+            seen.update(keys.tolist())
+            states = states[~outside]
+        return self._finish(np.concatenate(levels), np.concatenate(leaks), row)
+
+    def _finish(self, states: Floats, leaks: Ints, row: Mapping[str, float]) -> Graph:
+        """Puts first the states that can give the row's cells."""
+        network, exits, fits = self._network, states, np.ones(len(states), bool)
+        for column, j in network.marked.items():
+            if row[cell(column).name] > 0:
+                fits &= (exits >= self._needs[j]).all(axis=1)
+                exits = exits + network.stoichiometry[:, j]
+        for density in self._densities:
+            fits &= self._values(density, row, exits) != -np.inf
+        order = np.argsort(~fits, kind="stable")
+        leaks[:, 0] = np.argsort(order)[leaks[:, 0]]
+        return Graph(states[order], int(fits.sum()), exits[fits], keys_of(states[order]), leaks)
+
+
+def entering(network: Network, row: Mapping[str, float], states: Floats) -> Floats:
+    """States at the previous row, with the counters that start afresh at 0."""
+    kept: Floats = states * [row.get(f"keep {name}", 1) for name in network.state]
+    return kept
