@@ -1,7 +1,7 @@
 """Time a fit on two one-thread Dask workers and on one thread, and project it to large clusters.
 
-    python benchmarks/cluster.py              # autoregulation/d1, on a quiet machine
-    python benchmarks/cluster.py --rows 20    # its first rows only
+    python benchmarks/cluster.py                              # autoregulation/d1, when all is quiet
+    python benchmarks/cluster.py --rows 20 --particles 200    # a quick look
 
 It prints Markdown. The scheduler and the workers listen on 127.0.0.1 alone.
 """
@@ -12,6 +12,7 @@ import os
 import platform
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -150,17 +151,22 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--rows", type=int, help="fit only so many rows")
+    parser.add_argument("--particles", type=int, help="pin the number of parameter particles")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     model, data = jf.Model.load(EXAMPLE / "d1.toml"), pd.read_csv(EXAMPLE / "d1.csv")
-    fit = partial(jf.fit, model, data[: options.rows], seed=options.seed, progress=False)
+    settings = {"seed": options.seed, "particles": options.particles, "progress": False}
+    fit = partial(jf.fit, model, data[: options.rows], **settings)
+    warnings.simplefilter("ignore", jf.FitWarning)
 
     def warm_up(**where: Any) -> None:
         """Imports and compiles, so that neither side is timed doing so."""
         for name in ("bootstrap", "guided", "guided-lna"):
-            jf.fit(model, data[:2], filter=name, seed=1, progress=False, **where)
+            small = {"particles": 100, "state_particles": 32, "seed": 1, "progress": False}
+            jf.fit(model, data[:2], filter=name, **small, **where)
 
-    print(f"`autoregulation/d1`, {len(data[: options.rows])} rows. {hardware()}\n", flush=True)
+    pinned = f", {options.particles} particles" if options.particles else ""
+    print(f"`autoregulation/d1`, {len(data[: options.rows])} rows{pinned}. {hardware()}\n")
     warm_up(threads=1)
     expected, alone = timed(partial(fit, threads=1))
     with (

@@ -295,13 +295,36 @@ def test_lost_states_are_remade_on_the_kind_of_processor_that_made_them(cluster,
     assert abs(mixed.log_evidence - expected.log_evidence) < 5 * error
 
 
-def test_an_unreachable_scheduler_is_reported(monkeypatch):
+@pytest.mark.parametrize("is_listening", [False, True])
+def test_an_unreachable_scheduler_is_reported(monkeypatch, is_listening):
     monkeypatch.setattr("jumpfit._execution.connection._TIMEOUT", 0.3)
     with socket.socket() as reserved:
         reserved.bind((LOOPBACK, 0))
+        if is_listening:
+            reserved.listen()
         address = f"tcp://{LOOPBACK}:{reserved.getsockname()[1]}"
         with pytest.raises(jf.JumpfitError, match=f"Cannot reach a Dask scheduler at {address}"):
             fit(client=address)
+
+
+def test_a_worker_is_not_taken_for_a_scheduler(cluster):
+    cluster.resize(2)
+    with pytest.raises(jf.JumpfitError, match="it is a Dask Worker"):
+        fit(client=min(cluster.client.nthreads()))
+
+
+def test_a_lost_scheduler_ends_the_fit_and_its_checkpoint_carries_on(tmp_path):
+    doomed, path = Loopback(), tmp_path / "fit.checkpoint"
+    try:
+        doomed.resize(1)
+        with (
+            before_each_round(lambda number: number == 12 and doomed.close()),
+            pytest.raises(jf.FitError, match="scheduler"),
+        ):
+            fit(client=doomed.address, checkpoint=path)
+    finally:
+        doomed.close()
+    assert_same(fit(checkpoint=path), on_threads())
 
 
 @pytest.mark.parametrize("client", [4, True, "", ["a"]])

@@ -1,13 +1,54 @@
 """From the `client` argument to a connected Dask client. Dask is imported only here and below."""
 
+import asyncio
+import logging
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from jumpfit._errors import JumpfitError
 
 _TIMEOUT = 5
 """In seconds."""
+
+
+async def _check_scheduler(address: str) -> None:
+    """A `Client` waits for ever on a port that accepts it and then says nothing."""
+    distributed: Any = import_module("distributed")
+    arguments = distributed.Security().get_connection_args("client")
+    async with distributed.rpc(address, connection_args=arguments) as server:
+        identity = await asyncio.wait_for(server.identity(), _TIMEOUT)
+    if "workers" not in identity:
+        raise ValueError(f"it is a Dask {identity['type']}")
+
+
+def _open(client: Any, address: str) -> Any:
+    distributed: Any = import_module("distributed")
+    try:
+        if isinstance(client, str):
+            # A notebook's own thread already has an event loop.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(asyncio.run, _check_scheduler(address)).result()
+        return distributed.Client(client, timeout=_TIMEOUT, set_as_default=False)
+    except Exception as error:
+        is_explained = isinstance(error, ValueError | TypeError)
+        cause = str(error).rstrip(".") if is_explained else "nothing answered as one"
+        raise JumpfitError(
+            f"Cannot reach a Dask scheduler at {address}: {cause}. Start one with `dask "
+            "scheduler`, and give the address that it prints, such as tcp://127.0.0.1:8786."
+        ) from None
+
+
+def _close(client: Any) -> None:
+    """Without the traceback that Dask logs if the client was trying to reconnect."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        client.close()
+    finally:
+        logger.disabled = was_disabled
 
 
 @contextmanager
@@ -34,13 +75,8 @@ def connected(client: Any) -> Iterator[Any]:
             "client must be a Dask Client, a cluster, or a scheduler's address such as "
             f'"tcp://127.0.0.1:8786", not {client!r:.80}.'
         )
+    own = _open(client, address)
     try:
-        own = Client(client, timeout=_TIMEOUT, set_as_default=False)  # type: ignore[no-untyped-call]
-    except Exception as error:
-        cause = "nothing answered as one" if isinstance(error, OSError) else str(error).rstrip(".")
-        raise JumpfitError(
-            f"Cannot reach a Dask scheduler at {address}: {cause}. Start one with `dask "
-            "scheduler`, and give the address that it prints, such as tcp://127.0.0.1:8786."
-        ) from None
-    with own:
         yield own
+    finally:
+        _close(own)
