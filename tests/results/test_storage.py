@@ -71,14 +71,17 @@ def test_a_loaded_fit_goes_on_exactly_as_the_unsaved_one(fit, saved):
         {"method": "pmmh", "chains": 2, "iterations": 20},
         {"pmmh_start": 2, "particles": 100},
         {"filter": "alive", "particles": 100},
-        {"particles": 100},
+        {"filter": "exact", "particles": 100},
+        {"filter": "exact", "method": "pmmh", "chains": 2, "iterations": 20},
     ],
     ids=str,
 )
 def test_every_kind_of_fit_survives(options, tmp_path):
     fit = jf.fit(FIXTURES / "decay.toml", FIXTURES / "decay.csv", seed=1, **options)
     fit.save(tmp_path / "fit.nc")
-    assert_same(fit, jf.load(tmp_path / "fit.nc"))
+    loaded = jf.load(tmp_path / "fit.nc")
+    assert_same(fit, loaded)
+    assert_same(*(f.update(FIXTURES / "decay-later.csv", seed=5) for f in (fit, loaded)))
 
 
 @pytest.mark.filterwarnings("ignore::jumpfit.FitWarning")

@@ -12,8 +12,8 @@ from jumpfit._data.checks import check_values, rules
 from jumpfit._data.data import Data, Series
 from jumpfit._data.records import Rows
 from jumpfit._errors import JumpfitError
-from jumpfit._filters.choice import FILTERS, objection
-from jumpfit._filters.problem import Problem
+from jumpfit._filters.choice import FILTERS
+from jumpfit._kernel.network import network_of
 from jumpfit._model.model import Model
 from jumpfit._runs.arguments import check_memory, whole
 from jumpfit._samplers.inference import Inference
@@ -122,22 +122,25 @@ def _check_history(fit: Fit) -> None:
 
 
 def _check_filter(fit: Fit) -> None:
-    problem, inference, name = Problem(fit.model, fit.data), fit.inference, str(fit.filter)
+    inference, name, size = fit.inference, str(fit.filter), fit.state_particles
     require(name in FILTERS, f"it names an unknown filter, {name!r:.40}")
     require(inference.diagnostics["budget"] > 0, "its filter has no budget")
-    if not FILTERS[name].is_random:
-        return
-    require(not objection(problem, name, fit.settings.preweight), "its filter does not suit it")
-    size, counts = inference.state_particles, len(problem.network.state)
-    require(isinstance(size, int), "its filter has no size")
-    check_memory(64 * whole("state_particles", size) * (counts + 3), {"state_particles": size})
+    require(
+        isinstance(size, int) if FILTERS[name].is_random else size is None,
+        "its filter has the wrong size",
+    )
+    counts = len(network_of(fit.model).state)
+    if size is not None:
+        check_memory(64 * whole("state_particles", size) * (counts + 3), {"state_particles": size})
     if inference.states is not None:
-        shape = (len(inference.flat_values), counts, size)
         require(
-            len(inference.states) == len(fit.data.series)
-            and all(
-                clouds.counts.shape == shape and _are_log_weights(clouds.log_weights)
-                for clouds in inference.states.values()
-            ),
-            "its filters' states do not match its model and draws",
+            len(inference.states) == len(fit.data.series), "its filters do not match its series"
         )
+        for clouds in inference.states.values():
+            # The exact filter has as many states as the series' last row leaves possible.
+            width = size or max(clouds.counts.shape[2], 1)
+            require(
+                clouds.counts.shape == (len(inference.flat_values), counts, width)
+                and _are_log_weights(clouds.log_weights),
+                "its filters' states do not match its model and draws",
+            )

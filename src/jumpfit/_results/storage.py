@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -139,10 +140,9 @@ def _filters(states: States) -> Group:
     clouds = [states[series] for series in sorted(states)]
     variables: dict[str, Any] = {
         "shapes": (("series", "axis"), np.array([c.counts.shape for c in clouds])),
+        "counts": (("count",), np.concatenate([c.counts.ravel() for c in clouds])),
         "log_weights": (("weight",), np.concatenate([c.log_weights.ravel() for c in clouds])),
     }
-    if (counts := np.concatenate([c.counts.ravel() for c in clouds])).size:
-        variables["counts"] = (("count",), counts)
     return Group(variables)
 
 
@@ -164,11 +164,11 @@ def _record(fit: Fit) -> Group:
 def load(path: FilePath) -> Fit:
     groups = netcdf.read(path, skip=_VIEWS)
     attributes = groups["/"].attributes
-    if (version := attributes.get("jumpfit_format")) is None:
+    if "jumpfit_format" not in attributes:
         raise netcdf.foreign(path)
-    if not isinstance(version, int) or version < 1:
+    if not (number := re.match(r"[1-9]\d{0,8}", str(attributes["jumpfit_format"]))):
         raise netcdf.damaged(path, "its format has no valid number")
-    if version > FORMAT:
+    if (version := int(number[0])) > FORMAT:
         raise JumpfitError(
             f"{path} was saved by a newer jumpfit, in format {version}, and this one "
             f"({__version__}) reads up to format {FORMAT}. Run: pip install --upgrade jumpfit"
@@ -234,7 +234,7 @@ def _columns(group: Group, name: str, key: str) -> dict[str, Floats]:
 
 def _states(group: Group) -> States:
     shapes, log_weights = group["shapes"], group["log_weights"].astype(np.float32, copy=False)
-    counts = group["counts"] if "counts" in group.variables else np.zeros(0, np.uint8)
+    counts = group["counts"]
     require(counts.dtype.kind == "u" and (shapes >= 0).all(), "its filters hold negative counts")
     parts = zip(
         shapes,

@@ -62,9 +62,9 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def filter_in_words(name: str, state_particles: int | None) -> str:
+def filter_in_words(name: str, state_particles: int | None, is_chosen: bool = False) -> str:
     size = f" with {counted(state_particles, 'state particle')}" if state_particles else ""
-    return f"{name} filter{size}"
+    return f"{name} filter{' (chosen automatically)' * is_chosen}{size}"
 
 
 def _figures(row: Mapping[str, float]) -> list[str]:
@@ -99,10 +99,8 @@ def _method_lines(fit: Fit) -> list[str]:
     method = _METHODS.get(settings.method, settings.method)
     method += f" ({settings.preset} preset)" if settings.preset else ""
     if fit.filter:
-        method += f", {filter_in_words(fit.filter, fit.state_particles)}"
-        method += (
-            " (chosen automatically)" if settings.filter == "auto" and not settings.preset else ""
-        )
+        is_chosen = settings.filter == "auto" and not settings.preset
+        method += f", {filter_in_words(fit.filter, fit.state_particles, is_chosen)}"
     chains, length, _ = inference.values.shape
     if inference.log_weights is None:
         draws = f"{counted(chains, 'chain')} of {length:,} draws"
