@@ -15,7 +15,8 @@ EXAMPLE = Path(__file__).parents[1] / "examples" / "abakaliki"
 MODEL = jf.Model.load(EXAMPLE / "model.toml")
 DATA = pd.read_csv(EXAMPLE / "data.csv", comment="#")
 METHODS = {
-    "smc2": {"particles": 200},
+    "smc2": {"particles": 200, "filter": "guided"},
+    "exact": {"particles": 50, "filter": "exact"},
     "classic": {"preset": "classic", "particles": 100, "state_particles": 32},
     "pmmh": {"method": "pmmh", "particles": 100, "chains": 4, "iterations": 20},
 }

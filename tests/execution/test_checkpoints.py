@@ -147,7 +147,7 @@ def test_another_fit_is_refused_and_kept(path, change, difference):
     with interrupted_at(3):
         fit(checkpoint=path)
     contents = path.read_bytes()
-    call = {"model": MODEL, "data": DATA[:32], "seed": 1, "particles": 200} | change
+    call = {"model": MODEL, "data": DATA[:32], "seed": 1} | METHODS["smc2"] | change
     with pytest.raises(jf.JumpfitError, match=f"belongs to a fit with {difference}"):
         jf.fit(**call, checkpoint=path)
     assert path.read_bytes() == contents
@@ -157,7 +157,7 @@ def test_the_data_may_move(path, rounds):
     first = fit(checkpoint=path)
     rounds.clear()
     DATA[:32].to_csv(moved := path.with_name("moved.csv"), index=False)
-    assert_same(jf.fit(MODEL, moved, particles=200, checkpoint=path), first)
+    assert_same(jf.fit(MODEL, moved, **METHODS["smc2"], checkpoint=path), first)
     assert not rounds
 
 

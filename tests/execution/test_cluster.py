@@ -134,8 +134,8 @@ def test_a_killed_worker_costs_only_time(cluster, client, remade):
     assert 0 < sum(remade) < 200
 
 
-@pytest.mark.parametrize("method", ["pmmh", "classic"])
-def test_other_samplers_run_on_an_address(cluster, method):
+@pytest.mark.parametrize("method", ["pmmh", "classic", "exact"])
+def test_other_samplers_and_filters_run_on_an_address(cluster, method):
     cluster.resize(2)
     assert_same(fit(method, 16, client=cluster.address), on_threads(method, 16))
 

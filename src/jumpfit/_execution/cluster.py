@@ -17,7 +17,7 @@ from jumpfit._filters.base import Filter, Outcomes, States
 from jumpfit._filters.problem import Problem
 
 T = TypeVar("T")
-_TASK_SECONDS = 0.002
+_TASK_SECONDS = 0.001
 """About what one more task costs the client and a worker."""
 
 
@@ -25,7 +25,7 @@ def jobs_for(seconds: float, threads: int) -> int:
     """For a round of so much work. With n jobs it takes about seconds / n + n × the cost of a task.
     Once every thread has one, more only even out their ends, which is worth less."""
     best = math.sqrt(seconds / _TASK_SECONDS)
-    return max(round(best), 1) if best < threads else max(int(best / 2 / threads), 1) * threads
+    return max(round(best), 1) if best < threads else max(round(best / 2 / threads), 1) * threads
 
 
 class Cluster:

@@ -112,8 +112,8 @@ class Dealer:
     def _deal(
         self, queues: dict[Member | None, deque[int]], members: list[Member]
     ) -> Iterator[tuple[int, Member]]:
-        """Idle threads take the tasks whose states they have, and then any. Each worker also gets
-        one in reserve, to run while its last result travels."""
+        """Idle threads take the tasks whose states they have, and then any. While plenty are left,
+        each worker also gets one in reserve, to run while its last result travels."""
         busy = Counter(sent.remote.member for sent in self._running.values())
         first = self._rounds % len(members)
         members = members[first:] + members[:first]
@@ -132,9 +132,10 @@ class Dealer:
                     else:
                         takers.remove(member)
 
-        for reserve, steals in ((0, False), (0, True), (1, False)):
-            if any(queues.values()):
-                yield from fill(reserve, steals)
+        yield from fill(reserve=0, steals=False)
+        yield from fill(reserve=0, steals=True)
+        if sum(map(len, queues.values())) > 2 * sum(member.threads for member in members):
+            yield from fill(reserve=1, steals=False)
 
     def _send(self, index: int, task: Task, member: Member, is_long: bool) -> None:
         if any(remote.member.is_gone for remote, _ in task.pieces):
