@@ -16,3 +16,20 @@ def shared():
 @pytest.fixture(scope="session")
 def examples():
     return Path(__file__).parents[1] / "examples"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _unless_skips_are_forbidden((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _unless_skips_are_forbidden((yield))
+
+
+def _unless_skips_are_forbidden(report):
+    """CI provides everything, so a skip there means that something went untested."""
+    if report.skipped and os.environ.get("JUMPFIT_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr}"
+    return report

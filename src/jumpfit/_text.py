@@ -81,3 +81,8 @@ def listed(items: Sequence[object], most: int = 8) -> str:
     """The first few items, and how many more there are."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + more
+
+
+def as_cell_text(name: str) -> str:
+    """A spreadsheet would run text that begins like a formula. Our reader drops the apostrophe."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

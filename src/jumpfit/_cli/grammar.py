@@ -188,7 +188,7 @@ COMMANDS = {
         [
             _SAVED,
             _output("FIT.html", "default: the fit's name, with .html"),
-            Option("--forecast", "add a forecast at these times, as in 78:100:1", metavar="TIMES"),
+            Option("--forecast", "forecast at these times, as in 78:100:1", metavar="TIMES"),
         ],
     ),
     "simulate": Command(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from jumpfit._cli.output import emit_exactly, emit_json, say
 from jumpfit._data.dates import spell
 from jumpfit._files import replacing
-from jumpfit._text import counted
+from jumpfit._text import as_cell_text, counted
 
 Columns = dict[str, NDArray[Any]]
 
@@ -68,6 +68,5 @@ def _csv(table: Columns) -> Iterator[str]:
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        # A spreadsheet would run such text as a formula. jumpfit's reader drops the apostrophe.
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+        return as_cell_text(value)
     return "" if value != value else value

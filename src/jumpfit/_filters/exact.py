@@ -113,7 +113,7 @@ class ExactFilter(Filter):
         if cut <= NEGLIGIBLE_CUT:
             return None
         return (
-            f"The exact filter's truncation may lower the likelihood by a share of {min(cut, 1):.1g}: "
+            f"The exact filter's truncation may lose a share {min(cut, 1):.1g} of the likelihood: "
             "counts go far above the data, or the fastest state needs more than max_events steps "
             "between two rows. Use a particle filter."
         )
@@ -179,8 +179,8 @@ class ExactFilter(Filter):
         lanes = order[np.minimum(np.arange(stride), count - 1)]
         held = aligned_zeros((stride // kernel.lanes, table.room, kernel.lanes))
         places = first.find(keys_of(entering(network, timeline.row(network, rows[0] + 1), states)))
-        grouped = weights[lanes].reshape(len(held), kernel.lanes, -1).transpose(0, 2, 1)
-        np.add.at(held, (slice(None), places), grouped)
+        grouped = weights[lanes].T.reshape(len(places), len(held), kernel.lanes)
+        np.add.at(held.transpose(1, 0, 2), places, grouped)
         factors, tallies = np.zeros((len(rows), stride)), np.zeros((len(TALLIES), stride))
         report = new_report(network)
         status = kernel(
@@ -209,7 +209,7 @@ class ExactFilter(Filter):
         tallies[TALLIES.index("cut"), back] += missed
         after = None
         if keep:
-            ends = held[:, : last.ends].transpose(0, 2, 1).reshape(stride, -1)[back]
+            ends = held[:, : last.ends].transpose(0, 2, 1).reshape(stride, last.ends)[back]
             with np.errstate(divide="ignore"):
                 after = Clouds.packed(np.tile(last.exits.T, (count, 1, 1)), np.log(ends))
         return after, factors.T[back], tallies.T[back]

@@ -35,7 +35,7 @@ class Simulator:
     def of(
         cls, network: Network, series: Series, max_events: int, reported: Mask | None = None
     ) -> "Simulator":
-        """Every cell counts as reported, but for those at the start that `reported` says are not."""
+        """Every cell counts as reported. Those at the start do so where `reported` says."""
         resets = np.ones((len(series.times) + 1, len(network.model.columns)), bool)
         resets[0] = True if reported is None else reported
         return cls(network, series, Timeline.of(network, series, resets), max_events)

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats, Ints, Keys
 from jumpfit._data.data import Series
@@ -97,18 +99,19 @@ def trace_paths(
     Each path is a final state particle, chosen by weight, and its ancestors. Weighted by the
     likelihood estimate, it is an exact draw given all the rows.
     """
-    history: list[tuple[Clouds, Ints]] = []
+    history: list[tuple[NDArray[Any], NDArray[np.int32]]] = []
     total, clouds = np.zeros(len(batch.theta)), None
     for row in range(filter.problem.end[index]):
         clouds, factors, _, ancestors = filter.trace(
             batch, index, range(row, row + 1), clouds, True
         )
         assert clouds is not None
-        history.append((clouds, ancestors.astype(np.int32)))
+        history.append((clouds.counts, ancestors.astype(np.int32)))
         total += factors[:, 0]
+    assert clouds is not None
     particles = np.arange(len(total)).repeat(paths)
-    picks, rows = pick(rng, history[-1][0], particles), []
-    for clouds, ancestors in reversed(history):
-        rows.append(clouds.counts[particles, :, picks])
-        picks = ancestors[particles, picks]
+    picks, rows = pick(rng, clouds, particles), []
+    for counts, parents in reversed(history):
+        rows.append(counts[particles, :, picks])
+        picks = parents[particles, picks].astype(np.int64)
     return total, np.stack(rows[::-1], axis=1).reshape(len(total), paths, len(rows), -1)

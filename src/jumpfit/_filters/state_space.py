@@ -112,7 +112,7 @@ class Explorer:
     def _possible(self, states: Floats, row: Mapping[str, float]) -> Mask:
         """On (state, reaction): the firings that the model allows and the row does not rule out."""
         network = self._network
-        possible: Mask = (states[:, None] >= self._needs).all(axis=2)
+        possible: Mask = np.asarray((states[:, None] >= self._needs).all(axis=2))
         possible[:, list(network.marked.values())] = False
         for j, reaction in enumerate(network.reactions):
             if not reaction.mass_action:

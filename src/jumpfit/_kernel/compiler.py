@@ -129,7 +129,9 @@ class Kernel:
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(compiled))
             self._engine.finalize_object()
             address = self._engine.get_function_address(ENTRY_POINT)
-        types = [ctypes.c_void_p if a.is_array else _C_TYPES[a.kind] for a in self._arguments]
+        types: list[Any] = [
+            ctypes.c_void_p if a.is_array else _C_TYPES[a.kind] for a in self._arguments
+        ]
         self._function = ctypes.CFUNCTYPE(ctypes.c_int32, *types)(address)
 
     def __call__(self, **given: Any) -> int:

@@ -1,6 +1,6 @@
 """How compiled code stops on a misbehaving model, and how that becomes a message."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 
 import numpy as np
@@ -67,7 +67,7 @@ class Guard:
                     code.leave(fault)
 
 
-def _listed(values: Mapping[str, float], names: Mapping[str, object] | tuple[str, ...]) -> str:
+def _listed(values: Mapping[str, float], names: Iterable[str]) -> str:
     return ", ".join(f"{name} = {values[name]:.6g}" for name in names if not np.isnan(values[name]))
 
 

@@ -53,7 +53,10 @@ class FilterWriter:
         theta, keys = code.array("theta"), code.array("keys", I64)
         clouds, ancestors = code.array("clouds"), code.array("ancestors", I64)
         factors, tallies = code.array("log_factors"), code.array("tallies")
+        counters = [code.work, self._busiest, self._loop.cut, self._loop.gambled]
         for particle in code.range(0, code.scalar("count")):
+            for counter in counters:
+                counter.value = 0
             parameters = Scope(
                 code, {name: theta[particle * len(names) + k] for k, name in enumerate(names)}
             )
@@ -67,10 +70,8 @@ class FilterWriter:
                 factors[particle * (last - first) + index - first] = self.step(
                     cloud, parameters, index + 1, lineage
                 )
-            counters = [code.work, self._busiest, self._loop.cut, self._loop.gambled]
             for k, counter in enumerate(counters):
                 tallies[particle * len(TALLIES) + k] = counter.value
-                counter.value = 0
 
     def _rows_while_alive(self, first: Value, last: Value, factors: Array) -> Iterator[Value]:
         index = self.code.variable(first)

@@ -95,7 +95,7 @@ class Paths:
         )
 
     def fire_marked(self, scope: Scope) -> None:
-        """Fires the reactions that this row's `events` columns mark, and weighs by their hazards."""
+        """Fires the reactions that the row's `events` columns mark, weighing by the hazards."""
         for column, j in self._network.marked.items():
             with self._code.when(scope(cell(column)) > 0):
                 counts = self.counts

@@ -73,7 +73,8 @@ class _Choice:
 
     def look_up(self, table: Sequence[Operand], happens: Value, otherwise: float) -> Value:
         """The chosen reaction's entry. A run of equal entries costs one select."""
-        found, latest = self.total.like(otherwise), otherwise
+        found = self.total.like(otherwise)
+        latest: Operand = otherwise
         for entry, total in reversed(list(zip(table, self._sums, strict=True))):
             if entry != latest:
                 found, latest = where(happens & (self._pick < total), entry, found), entry

@@ -62,4 +62,6 @@ def linear_form(expr: Expr, names: Iterable[str]) -> tuple[dict[str, float], Exp
         if not isinstance(slope, Number):
             return None
         coefficients[name] = slope.value
-    return (coefficients, substitute(expr, dict.fromkeys(variables, 0))) if is_linear(expr) else None
+    return (
+        (coefficients, substitute(expr, dict.fromkeys(variables, 0))) if is_linear(expr) else None
+    )

@@ -23,7 +23,7 @@ from jumpfit._samplers.space import full_theta
 from jumpfit._samplers.tuner import Tuner
 
 _PATHS_PER_FILTER = 4
-_LARGEST_TRACE = 2**22
+_LARGEST_TRACE = 2**24
 """In numbers, for one task."""
 
 

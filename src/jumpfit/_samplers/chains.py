@@ -88,11 +88,11 @@ def run_chains(
     unmixed[: len(stuck)] |= stuck
     if unmixed.any():
         names = ", ".join(np.array(reported_names(model))[unmixed])
+        worst = np.nan_to_num(statistics["r_hat"], nan=1, posinf=np.inf).max()
         warnings.append(
-            f"The chains have not mixed for {names}: R-hat reaches "
-            f"{np.nan_to_num(statistics['r_hat'], nan=1, posinf=np.inf).max():.3g} and the effective sample "
-            f"size falls to {np.nanmin(statistics['ess']):.0f}. Run more iterations, or use "
-            'method="smc2".'
+            f"The chains have not mixed for {names}: R-hat reaches {worst:.3g} and the effective "
+            f"sample size falls to {np.nanmin(statistics['ess']):.0f}. Run more iterations, or "
+            'use method="smc2".'
         )
     elif shortfall > 1 and not settings.iterations:
         warnings.append(

@@ -45,7 +45,7 @@ def doubts_about_filters(context: Context, particles: Particles) -> Iterator[str
     filter, weights, outcomes = particles.filter, particles.weights, particles.outcomes
     cut = float(weights @ outcomes["cut"])
     # Parameters at which every path is cut have no weight, but their neighbours give them away.
-    near_limit = weights @ (outcomes["firings"] > 0.7 * filter.max_events) > 0.01
+    near_limit = float(weights @ (outcomes["firings"] > 0.7 * filter.max_events)) > 0.01
     matters = near_limit or not filter.is_random or cut > 1e-3 * filter.state_particles
     if matters and (doubt := filter.doubt(cut or float(outcomes["cut"].mean()) * near_limit)):
         yield doubt

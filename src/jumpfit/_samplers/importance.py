@@ -1,7 +1,7 @@
-"""The last stage: independent draws from a mixture fitted to the particles, one filter each.
+"""The last stage: fresh draws from a mixture fitted to the particles, one filter each.
 
-Independence gives honest errors and an unbiased evidence, and sheds any bias of the pass. The
-number of draws comes from a pilot: stopping as soon as the errors look small enough would favour
+Their independence gives honest errors and an unbiased evidence, and sheds any bias of the pass.
+The number of draws comes from a pilot: stopping as soon as the errors look small enough would favour
 runs that missed the large weights.
 """
 
@@ -14,7 +14,7 @@ from jumpfit._arrays import Floats
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.progress import duration
-from jumpfit._samplers.proposal import Proposal
+from jumpfit._samplers.proposal import FAMILY, Proposal
 from jumpfit._samplers.space import reported
 from jumpfit._samplers.tuner import Tuner
 from jumpfit._samplers.tuning import Trial
@@ -35,16 +35,27 @@ _LONG_WAIT = 120
 """In seconds."""
 
 
+def errors(context: Context, sample: Particles) -> tuple[Floats, float]:
+    """Of each reported mean, and of the log evidence."""
+    weights = sample.weights
+    values = reported(context.problem.model, context.space.values(sample.points))
+    # Too few families give no error worth having. Ignoring their balance is on the safe side.
+    families = np.arange(len(sample)) // FAMILY if len(sample) >= 40 * FAMILY else None
+    of_means = weighing.errors_of_means(values, weights, families)
+    return of_means, weighing.error_of_log_mean(weights, families)
+
+
 def shortfall(context: Context, sample: Particles) -> float:
     """How many times as many draws would bring every error to the tolerance."""
     if not sample.ess:
         return math.inf
-    weights = sample.weights
     values = reported(context.problem.model, context.space.values(sample.points))
+    of_means, of_evidence = errors(context, sample)
     with np.errstate(all="ignore"):
-        relative = weighing.errors_of_means(values, weights) / weighing.moments(values, weights)[1]
-    errors = [*relative[np.isfinite(relative)], weighing.error_of_log_mean(weights)]
-    return float(max(errors) / context.settings.tolerance) ** 2
+        relative = of_means / weighing.moments(values, sample.weights)[1]
+    # Spreads and quantiles gain little from balance, so the effective draws must suffice too.
+    worst = max([*relative[np.isfinite(relative)], of_evidence, 0.7 / math.sqrt(sample.ess)])
+    return float(worst / context.settings.tolerance) ** 2
 
 
 def _fit(context: Context, *samples: Particles) -> Proposal:
@@ -71,16 +82,18 @@ def _extend(
 ) -> None:
     """Draws up to `total`, in rounds short enough to report on and to stop after."""
     progress, filter = context.progress, trial.filter
+    total = min(FAMILY * math.ceil(total / FAMILY), context.settings.particles or 2**62)
     state = sum(map(filter.size, range(len(context.problem.end))))
     keeps = total * state <= _MOST_STATE and all(part.filter.keeps_finished for part in parts)
     filter = replace(filter, keeps_finished=keeps)
-    most = max(int(_ROUND_WORK / trial.work), total // 50, 64)
+    most = max(int(_ROUND_WORK / trial.work), total // 6, 64)
     began, first, speed = progress.elapsed, sum(map(len, parts)), 0.0
     while (done := sum(map(len, parts))) < total and not (parts and progress.has_used(1)):
         progress.report("Sampling the posterior", done, total, f"{filter.name} filter")
         count = min(total - done, most)
         if progress.time_left < math.inf:
             count = int(min(count, max(speed * progress.time_left, 64)))
+        count = min(FAMILY * math.ceil(count / FAMILY), total - done)
         parts.append(context.draw(filter, proposal, count, context.problem.end))
         speed = (done + count - first) / max(progress.elapsed - began, 1e-9)
         if done == first and (wait := (total - done - count) / speed) > _LONG_WAIT:
@@ -108,7 +121,9 @@ def _complete(
     settings, parts = context.settings, [pilot]
     least = 1 / settings.tolerance**2
     most = max(least / _LEAST_EFFICIENCY, _CHEAP_DRAWS)
-    wanted = min(margin * len(pilot) * shortfall(context, pilot), 20 * least)
+    # A small pilot tends to ask for too much: it takes no credit for balance, and its proposal
+    # has since been bettered. So a large request is met in two steps.
+    wanted = min(0.7 * margin * len(pilot) * shortfall(context, pilot), 4 * least)
     total = settings.particles or max(wanted, least, min(_CHEAP_DRAWS, _CHEAP_WORK / trial.work))
     while True:
         _extend(context, parts, trial, proposal, math.ceil(total))
@@ -116,7 +131,7 @@ def _complete(
         short = shortfall(context, sample)
         if short <= 1 or settings.particles or total >= most or context.progress.has_used(1):
             return sample, True
-        if short > 4 and not persist:
+        if short > 5 and not persist:
             return sample, False
         total = min(len(sample) * min(margin * short, 4), most)
 

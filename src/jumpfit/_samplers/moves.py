@@ -1,5 +1,6 @@
 """Particle Metropolis-Hastings moves, for many particles or chains at once."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +30,8 @@ def accept(
 def random_walk_steps(rng: np.random.Generator, shape: Student, count: int) -> Floats:
     """Mostly near the best length for a normal target; some short, for ridges, and some long."""
     scales = rng.choice([0.25, 1.0, 4.0], (count, 1), p=[0.3, 0.6, 0.1])
-    return (shape.sample(rng, count) - shape.mean) * scales * (2.2 / np.sqrt(len(shape.mean)))
+    steps: Floats = (shape.sample(rng, count) - shape.mean) * scales
+    return steps * (2.2 / math.sqrt(len(shape.mean)))
 
 
 def resample_and_move(

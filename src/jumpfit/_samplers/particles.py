@@ -159,8 +159,8 @@ class Context:
     def draw(
         self, filter: Filter, proposal: Proposal, count: int, stop: Position, power: float = 1
     ) -> Particles:
-        """Independent draws, weighted by importance. They owe nothing to any earlier filter."""
-        fresh = self.evaluate(filter, proposal.sample(self.rng, count), stop, power)
+        """Fresh draws, weighted by importance. They owe nothing to any earlier filter."""
+        fresh = self.evaluate(filter, proposal.sample_families(self.rng, count), stop, power)
         return replace(fresh, log_weights=fresh.log_targets - proposal.log_density(fresh.points))
 
     def advance(self, particles: Particles, stop: Position) -> Particles:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jumpfit._arrays import Floats
+from jumpfit._arrays import Floats, Ints
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.weights import largest_power, normalised, powered
 
+FAMILY = 32
 _MOST_COMPONENTS = 4
 _EM_STEPS = 25
 
@@ -28,7 +29,7 @@ class Student:
         mean = weights @ points
         covariance = (weights * (points - mean).T) @ (points - mean) + floor
         jitter = 1e-10 * np.diag(covariance) + 1e-24 * np.square(mean) + 1e-100
-        return cls(mean, np.linalg.cholesky(covariance + np.diag(jitter)))
+        return cls(mean, np.linalg.cholesky(covariance + np.diag(jitter)).astype(np.float64))
 
     def widened(self, scale: float, freedom: float) -> "Student":
         return Student(self.mean, self.root * scale, freedom)
@@ -159,11 +160,24 @@ class Proposal:
         return cls(space, overall, [overall.widened(4, 4)], np.array([0.25, 0.75]))
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
-        source = rng.choice(len(self.shares), count, p=self.shares)
-        points = np.empty((count, self.space.dimension))
+        return self._from_sources(rng, rng.choice(len(self.shares), count, p=self.shares))
+
+    def sample_families(self, rng: np.random.Generator, count: int) -> Floats:
+        """Independent families of `FAMILY` draws, each balanced so that its errors partly cancel:
+        the components get their shares, and draws come in mirror-image pairs."""
+        pairs = FAMILY // 2
+        marks = (np.arange(pairs) + rng.random((math.ceil(count / FAMILY), 1))) / pairs
+        sources = np.cumsum(self.shares)[:-1].searchsorted(rng.permuted(marks, axis=1).ravel())
+        points, mirrored = self._from_sources(rng, sources), self._from_sources(rng, sources)
         for k, component in enumerate(self.components):
-            points[source == k] = component.sample(rng, int((source == k).sum()))
-        from_prior = source == len(self.components)
+            mirrored[sources == k] = 2 * component.mean - points[sources == k]
+        return np.stack([points, mirrored], axis=1).reshape(-1, self.space.dimension)[:count]
+
+    def _from_sources(self, rng: np.random.Generator, sources: Ints) -> Floats:
+        points = np.empty((len(sources), self.space.dimension))
+        for k, component in enumerate(self.components):
+            points[sources == k] = component.sample(rng, int((sources == k).sum()))
+        from_prior = sources == len(self.components)
         points[from_prior] = self.space.sample_prior(rng, int(from_prior.sum()))
         return points
 

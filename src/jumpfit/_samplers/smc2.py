@@ -10,13 +10,12 @@ from jumpfit._filters.problem import Position
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.doubts import doubts_about_filters, doubts_about_weights
 from jumpfit._samplers.history import History
-from jumpfit._samplers.importance import sample_posterior, shortfall
+from jumpfit._samplers.importance import errors, sample_posterior, shortfall
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.pmmh import start_from_pmmh
 from jumpfit._samplers.proposal import Proposal
 from jumpfit._samplers.sequential import Pass
-from jumpfit._samplers.space import reported
 
 _MARGIN, _MARGIN_FOR_UPDATES = 1.15, 1.7
 """Draws beyond those needed. Each new row wears them down, so a fit that is updated gets more."""
@@ -67,15 +66,15 @@ def _conclude(context: Context, sweep: Pass, particles: Particles, sample: Parti
         )
     sweep.history.correct_last(sample)
     weights, has_evidence = sample.weights, not context.settings.pmmh_start
-    values = reported(context.problem.model, context.space.values(sample.points))
+    of_means, of_evidence = errors(context, sample)
     warnings = doubts_about_weights(
         context, sample, particles if has_evidence and not sweep.is_hurried else None
     )
     inference = summarise(context, sample, sweep.history)
     return replace(
         inference,
-        statistics={"mcse": weighing.errors_of_means(values, weights)},
-        log_evidence_se=weighing.error_of_log_mean(weights) if has_evidence else None,
+        statistics={"mcse": of_means},
+        log_evidence_se=of_evidence if has_evidence else None,
         warnings=(*warnings, *inference.warnings),
         diagnostics=inference.diagnostics | {"pareto_k": weighing.pareto_k(weights)},
     )

@@ -53,6 +53,8 @@ class Trial:
     @property
     def cost(self) -> float:
         """The work for each effective draw, up to a constant."""
+        if not self.filter.is_random and not self.variance:
+            return self.work / 2  # Without noise, the errors of balanced draws largely cancel.
         return self.work * math.exp(min(self.variance, 1)) * max(self.variance, 1) ** 2
 
 

@@ -13,7 +13,7 @@ def log_mean(log_weights: Floats) -> float:
 def normalised(log_weights: Floats) -> Floats:
     """Weights that sum to 1. At least one must be positive."""
     weights: Floats = np.exp(log_weights - log_weights.max())
-    return weights / weights.sum()
+    return weights / float(weights.sum())
 
 
 def ess(log_weights: Floats) -> float:
@@ -41,7 +41,8 @@ def largest_power(base: Floats, log_factors: Floats, most: float, least_ess: flo
 def systematic(rng: np.random.Generator, weights: Floats, count: int) -> Ints:
     cumulative = np.cumsum(weights)
     marks = (np.arange(count) + rng.random()) * (cumulative[-1] / count)
-    return np.minimum(cumulative.searchsorted(marks, "right"), np.flatnonzero(weights)[-1])
+    chosen: Ints = cumulative.searchsorted(marks, "right").clip(max=np.flatnonzero(weights)[-1])
+    return chosen
 
 
 def moments(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -64,11 +65,13 @@ def errors_of_means(values: Floats, weights: Floats, families: Ints | None = Non
         terms = weights[counted, None] * (values[counted] - moments(values, weights)[0])
         if families is not None:
             terms = np.column_stack([np.bincount(families[counted], column) for column in terms.T])
-        return np.sqrt(np.square(terms).sum(axis=0))
+        errors: Floats = np.linalg.norm(terms, axis=0)
+    return errors
 
 
-def error_of_log_mean(weights: Floats) -> float:
-    return float(np.sqrt(max(np.square(weights).sum() - 1 / len(weights), 0)))
+def error_of_log_mean(weights: Floats, families: Ints | None = None) -> float:
+    excess = weights - 1 / len(weights)
+    return float(np.linalg.norm(excess if families is None else np.bincount(families, excess)))
 
 
 def pareto_k(weights: Floats) -> float:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from jumpfit._errors import JumpfitError
+from jumpfit._files import write_text
 from jumpfit._model.model import SBML_SUFFIXES, Model
 from jumpfit._model.places import at
 
@@ -30,10 +31,5 @@ def convert(
 
         with at(source):
             text = write_sbml(model)
-    try:
-        target.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise JumpfitError(
-            f"{target}: cannot write it ({error.strerror}). Choose another path."
-        ) from None
+    write_text(target, text)
     return model

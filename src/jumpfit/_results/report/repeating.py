@@ -16,6 +16,7 @@ from jumpfit._data.data import Series
 from jumpfit._data.dates import spell
 from jumpfit._data.times import labels
 from jumpfit._model.printing import show_number
+from jumpfit._text import as_cell_text
 from jumpfit._version import __version__
 
 if TYPE_CHECKING:
@@ -77,7 +78,7 @@ def files(fit: Fit) -> dict[str, str]:
 
 
 def _rows(series: Series, times: Any, values: Any) -> Iterator[list[str]]:
-    name = [] if series.name is None else [_as_text(series.name)]
+    name = [] if series.name is None else [as_cell_text(series.name)]
     for time, row in zip(labels(series, times), values, strict=True):
         yield [*name, spell(time), *("" if math.isnan(x) else show_number(x) for x in row)]
 
@@ -91,12 +92,7 @@ def _covariate_rows(series: Series, names: Sequence[str]) -> Iterator[list[str]]
     return _rows(series, times, values)
 
 
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a name that begins like a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
-
-
 def _csv(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([list(map(_as_text, header)), *rows])
+    csv.writer(text, lineterminator="\n").writerows([list(map(as_cell_text, header)), *rows])
     return text.getvalue()

@@ -1,0 +1,162 @@
+"""Are the default fit's posteriors right, and are its errors honest?
+
+    python benchmarks/calibration.py [ranks] [spread] [vague]
+
+`ranks` is simulation-based calibration (Talts and others 2018): parameters are drawn from the
+prior and data from the model, and the share of the posterior below the truth must be uniform.
+`spread` repeats fits over seeds, and sets the spread of their answers against the errors that they
+report. `vague` fits sir-1000 from its vague priors, against the exact answer.
+"""
+
+import argparse
+import json
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import jumpfit as jf
+
+ROOT = Path(__file__).parents[1]
+MODELS = {
+    "exact counts": jf.Model(
+        start=0,
+        species={"S": 60, "I": 4},
+        parameters={"beta": "LogNormal(log(0.015), 0.5)", "gamma": "Gamma(6, rate=15)"},
+        reactions={"infection": "S + I -> 2 I @ beta", "removal": "I -> 0 @ gamma"},
+        observations={"removed": "count(removal)"},
+    ),
+    "low Gaussian noise": jf.Model(
+        start=0,
+        species={"M": 3, "P": 10},
+        parameters={"make": "Gamma(4, rate=2)", "translate": "LogNormal(0, 0.5)"},
+        reactions={
+            "transcription": "0 -> M @ make",
+            "translation": "M -> M + P @ translate",
+            "m_decay": "M -> 0 @ 0.6",
+            "p_decay": "P -> 0 @ 0.3",
+        },
+        observations={"protein": "Normal(P, 0.3)"},
+    ),
+    "under-reported incidence": jf.Model(
+        start=0,
+        species={"S": 150, "E": 3, "I": 3},
+        parameters={"beta": "LogNormal(0.3, 0.4)", "rho": "Beta(4, 4)"},
+        reactions={
+            "infection": "S + I -> E + I @ beta / 156",
+            "onset": "E -> I @ 1",
+            "recovery": "I -> 0 @ 0.6",
+        },
+        observations={"cases": "Binomial(count(onset), rho)"},
+    ),
+    "several series": jf.Model(
+        start=0,
+        series="pond",
+        species={"X": "Poisson(first)"},
+        parameters={"first": "Gamma(5, rate=1)", "arrival": "Gamma(3, rate=2)", "death": 0.3},
+        reactions={"arrive": "0 -> X @ arrival * food", "die": "X -> 0 @ death"},
+        observations={"caught": "Poisson(X + 0.1)"},
+        covariates={"food": "step"},
+    ),
+}
+FOOD = {"time": [0] * 4, "pond": list("abcd"), "food": [0.2, 0.5, 1, 2]}
+REPEATED = ("abakaliki", "eyam", "seir-lockdown")
+
+
+def quiet_fit(model, data, seed, **options):
+    """Warnings are counted from the fit, and no fit is left out for having them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jf.FitWarning)
+        return jf.fit(model, data, seed=seed, threads=1, progress=False, **options)
+
+
+def example(name):
+    return ROOT / "examples" / name / "model.toml", ROOT / "examples" / name / "data.csv"
+
+
+def rank(name, seed, assumed=None):
+    """Each parameter's share of the posterior below the truth, and whether the fit warned."""
+    model = MODELS[name]
+    covariates = FOOD if model.covariates else None
+    times = range(1, 5 if model.series else 13)
+    world = jf.simulate(model, times, covariates=covariates, seed=seed, threads=1).isel(run=0)
+    table = world.observed.isel(column=0).to_series().rename(model.columns[0]).reset_index()
+    table = table.rename(columns={"series": model.series})
+    fit = quiet_fit(assumed or model, table, seed + 10**6, covariates=covariates)
+    shares = {p: float((fit.posterior[p] < world[p]).mean()) for p in model.priors}
+    return shares, bool(fit.warnings)
+
+
+def ranks(run, count):
+    print(
+        f"| Model | Parameter | Fifths of {count} ranks | KS p-value | In the 90 % interval | Warned |"
+    )
+    print("|---|---|---|---|---|---|")
+    for name in MODELS:
+        shares, warned = zip(*run(partial(rank, name), range(count)), strict=True)
+        for parameter, column in pd.DataFrame(shares).items():
+            fifths = " ".join(map(str, np.histogram(column, 5, (0, 1))[0]))
+            uniform, covered = stats.kstest(column, "uniform").pvalue, column.between(0.05, 0.95)
+            cells = [
+                name,
+                parameter,
+                fifths,
+                f"{uniform:.2f}",
+                f"{covered.mean():.1%}",
+                sum(warned),
+            ]
+            print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def answer(name, seed):
+    fit = quiet_fit(*example(name), seed)
+    summary = fit.summary()[["mean", "mcse"]].assign(log=np.log(fit.posterior).mean().to_pandas())
+    summary["relative"] = summary.mcse / fit.summary().sd
+    summary.loc["log evidence"] = [fit.log_evidence, fit.log_evidence_se] * 2
+    return summary, bool(fit.warnings)
+
+
+def spread(run, count):
+    print(f"| Case | SD over {count} seeds / reported error | Warned |\n|---|---|---|")
+    for name in REPEATED:
+        summaries, warned = zip(*run(partial(answer, name), range(count)), strict=True)
+        by_name = pd.concat(summaries).groupby(level=0, sort=False)
+        ratios = by_name["mean"].std() / by_name["mcse"].agg(lambda e: np.sqrt(np.mean(e**2)))
+        listed = ", ".join(f"{quantity} {ratio:.2f}" for quantity, ratio in ratios.items())
+        print(f"| {name} | {listed} | {sum(warned)} |", flush=True)
+
+
+def vague(run, count):
+    exact = json.loads((ROOT / "tests" / "yardsticks" / "answers.json").read_text())["sir-1000"]
+    results = list(run(partial(answer, "sir-1000"), range(count)))
+    names = exact["names"]
+    off = [((s.log[names] - exact["mean"]) / exact["sd"] / s.relative[names]) for s, _ in results]
+    evidence = [s["mean"]["log evidence"] - exact["log_evidence"] for s, _ in results]
+    print(
+        f"Over {count} seeds on sir-1000, the worst mean is {np.abs(off).max():.1f} reported errors "
+        f"from the exact one, the worst log evidence is {np.abs(evidence).max():.3f} from it, and "
+        f"{sum(warned for _, warned in results)} fits warned."
+    )
+
+
+SECTIONS = {"ranks": (ranks, 200), "spread": (spread, 50), "vague": (vague, 10)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; all by default")
+    parser.add_argument("--processes", type=int)
+    arguments = parser.parse_args()
+    with ProcessPoolExecutor(arguments.processes) as pool:
+        for name in arguments.sections or SECTIONS:
+            section, count = SECTIONS[name]
+            section(pool.map, count)
+            print()
+
+
+if __name__ == "__main__":
+    main()
