@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
 from paper_runs import ANSWERS, D1, D2, Record
 from PIL import Image
 from scipy import stats
@@ -61,7 +60,9 @@ def diagnostics(cases: dict[str, Runs]) -> Figure:
         ess.set(ylabel=f"{case}: ESS / $N_c$", xlabel="time")
         acceptance.set(ylabel="acceptance rate", xlabel="time", xlim=ess.get_xlim())
         size.set(ylabel="$N_x$", xlabel="time", yscale="log")
-        size.yaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+        sizes = sorted({n for run in runs.values() for n in run["history"]["state_particles"]})
+        size.set_yticks(sizes, [f"{n:,.0f}" for n in sizes])
+        size.minorticks_off()
     return add_legend(figure)
 
 

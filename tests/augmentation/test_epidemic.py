@@ -94,6 +94,13 @@ def test_vague_priors_need_a_longer_quiet():
         fit({"time": [1, 2, 3, 20], "removed": [1, 1, 1, 0]}, species={"S": 999}, parameters=vague)
 
 
+def test_a_slow_tail_that_the_draws_miss_is_allowed_for():
+    """By quadrature, the chance that someone is still infectious at the last row is 23 %."""
+    data = {"time": [0.9, 1.1, 2, 3.2, 46.5], "removed": [1, 1, 1, 1, 0]}
+    with pytest.raises(jf.DataError, match="too soon"):
+        fit(data, species={"S": 5}, parameters=dict.fromkeys("bg", "Exponential(rate=0.001)"))
+
+
 def test_several_series_are_refused():
     data = {"farm": ["a", "a", "b", "b"], "time": [1, 40, 1, 40], "removed": [1, 0, 1, 0]}
     with pytest.raises(jf.DataError, match="2 series"):

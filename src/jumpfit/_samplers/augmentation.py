@@ -18,9 +18,10 @@ from jumpfit._samplers.particles import Context
 UPDATE_FRACTION = 0.5
 _LEAST_ITERATIONS, _MOST_DRAWS = 1000, 10**7
 _FIRST_WARM_UP, _LAST_WARM_UP = 250, 128_000
-_WARM_UP_TIMES = 5
-"""Warming up ends with a stretch of this many autocorrelation times."""
-_NEGLIGIBLE = 0.01
+_WARM_UP_TIMES, _WARM_UP_ESS = 5, 100
+"""Warming up ends with a stretch of this many autocorrelation times, and effective draws in all."""
+_NEGLIGIBLE = 0.001
+"""In small epidemics, the exact chance of being unfinished is up to ten times the estimate."""
 
 
 @dataclass(eq=False)
@@ -89,7 +90,8 @@ class Chains:
                 progress.report("Warming up the chains", len(parts), 25, f"{length:,} sweeps")
                 parts.append(self.advance(length // 25))
             rates = np.concatenate(parts, axis=1)
-            mixed = _WARM_UP_TIMES * chain_statistics(rates)["act"].max() <= rates.shape[1]
+            ess = chain_statistics(rates)["ess"].min()
+            mixed = ess >= max(_WARM_UP_TIMES * len(self.chains), _WARM_UP_ESS)
             if mixed or length >= _LAST_WARM_UP or progress.has_used(0.5):
                 return rates, bool(mixed)
             length *= 2
@@ -109,11 +111,16 @@ def check_finished(epidemic: Epidemic, rates: Floats) -> None:
     infection, prior_share = epidemic.infection, 1.0
     if infection.parameter:
         prior_share = gammainc(infection.prior_shape, infection.prior_rate * rates[..., 0].max())
-    if np.exp(-rates[..., 1] * epidemic.quiet).mean() > _NEGLIGIBLE * prior_share:
+    # The mean chance comes from rates too low for the draws to reach, so a Gamma stands for them.
+    mean, variance = rates[..., 1].mean(), rates[..., 1].var()
+    log_chance = -mean * epidemic.quiet
+    if epidemic.removal.parameter:
+        log_chance = -(mean**2) / variance * math.log1p(epidemic.quiet * variance / mean)
+    if math.exp(log_chance) > _NEGLIGIBLE * prior_share:
         raise unfinished(
             epidemic.last_row,
             f"the data end {epidemic.quiet:.3g} after the last removal, too soon to rule out that "
-            f"someone is still infectious, which lasts about {1 / rates[..., 1].mean():.3g}",
+            f"someone is still infectious, which lasts about {1 / mean:.3g}",
         )
 
 
