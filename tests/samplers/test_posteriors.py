@@ -58,7 +58,7 @@ def test_every_method_finds_the_posterior_of_abakaliki(options):
 def test_a_planted_loss_of_the_jacobian_is_caught(monkeypatch):
     unfold = Space._unfold
     monkeypatch.setattr(Space, "_unfold", lambda self, x: (unfold(self, x)[0], np.zeros_like(x)))
-    fit = jf.fit(*files("abakaliki"), seed=1, method="pmmh", iterations=2000)
+    fit = jf.fit(*files("abakaliki"), seed=1, method="pmmh", chains=64, iterations=250)
     assert distances(fit, ABAKALIKI).max() > 4
 
 

@@ -11,6 +11,8 @@ FILTERS: dict[str, type[Filter]] = {
     **dict.fromkeys([*GUIDES, "alive"], ParticleFilter),
     "exact": ExactFilter,
 }
+_LARGEST_FOR_LNA = 1000
+"""In columns² × reactions. Its algebra is dense, and past this takes many seconds to compile."""
 
 
 def candidates(
@@ -27,6 +29,8 @@ def candidates(
     if name == "auto":
         network = problem.network
         names = ["guided", "guided-lna", "bootstrap"] if network.moments.columns else ["guided"]
+        if len(network.moments.columns) ** 2 * len(network.reactions) > _LARGEST_FOR_LNA:
+            names.remove("guided-lna")
         # The exact filter visits states that paths never reach, where hazards must stay valid.
         return list(map(named, names + ["exact"] * network.suits_float32))
     if not isinstance(name, str) or name not in FILTERS:

@@ -29,6 +29,8 @@ _DTYPES = {I32: np.dtype(np.int32), I64: np.dtype(np.int64), F64: np.dtype(np.fl
 # What JUMPFIT_CPU may name: the float32 lanes of each, and a feature that the host must have.
 _OLDER_CPUS = {"x86-64": (4, "sse2"), "haswell": (8, "avx2")}
 _CACHED_FILES = 500
+_LONGEST_FOR_ALL_PASSES = 10_000
+"""In lines. The time of some of LLVM's passes grows as the square of a function's length."""
 
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -80,7 +82,13 @@ def optimise(source: str, machine: Any) -> Any:
     options = llvm.create_pipeline_tuning_options(speed_level=1)
     options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
     builder = llvm.create_pass_builder(machine, options)
-    builder.getModulePassManager().run(module, builder)
+    if source.count("\n") <= _LONGEST_FOR_ALL_PASSES:
+        passes = builder.getModulePassManager()
+    else:
+        passes = llvm.create_new_module_pass_manager()
+        for name in ("sroa", "sccp", "new_gvn", "aggressive_dce", "simplify_cfg"):
+            getattr(passes, f"add_{name}_pass")()
+    passes.run(module, builder)
     return module
 
 

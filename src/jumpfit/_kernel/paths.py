@@ -11,7 +11,7 @@ from jumpfit._kernel.network import Network, was_true
 from jumpfit._kernel.random import Stream
 from jumpfit._kernel.values import BOOL, Operand, Value, all_of, any_of, minimum, where
 from jumpfit._model.distributions import Distribution
-from jumpfit._model.expressions import Name
+from jumpfit._model.expressions import Name, Number
 from jumpfit._model.likelihood import cell, log_densities
 
 _LONGEST_CASCADE = 1000
@@ -79,6 +79,9 @@ class Paths:
         counts: dict[str, Value] = {}
         for position, name in enumerate(model.initial_order):
             start, known = model.species[name], scope.given(counts)
+            if start.is_exact and isinstance(start.moments[0], Number):  # The model checked it.
+                counts[name] = known(start.moments[0])
+                continue
             count, valid = _as_count(known(start.moments[0]))
             if not start.is_exact:
                 valid = known(start.moments[0]) < LARGEST_COUNT / 4
