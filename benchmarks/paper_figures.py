@@ -16,19 +16,17 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 
 
 def typical(records: list[Record], case: str, *arms: str) -> Runs:
-    """Of each arm's runs with draws and the most particles, the one with the median error."""
-    chosen = {}
+    """For each arm, the run of median error among those at the most particles that all have run."""
+    kept = [r for r in records if r["case"] == case and r["arm"] in arms and "draws" in r]
+    sizes = [{r["particles"] for r in kept if r["arm"] == arm} - {None} for arm in arms]
+    shared = [n for n in set().union(*sizes) if all(n in own for own in sizes if own)]
+    size, chosen = max(shared, default=None), {}
     for arm in arms:
-        runs = [r for r in records if (r["case"], r["arm"]) == (case, arm) and "draws" in r]
-        runs = [r for r in runs if r["particles"] == max(runs, key=_size)["particles"]]
+        runs = [r for r in kept if r["arm"] == arm and r["particles"] in (size, None)]
         runs.sort(key=lambda run: np.linalg.norm(np.subtract(run["mean"], ANSWERS[case]["mean"])))
         if runs:
             chosen[arm] = runs[(len(runs) - 1) // 2]
     return chosen
-
-
-def _size(run: Record) -> int:
-    return run["particles"] or 0
 
 
 def panels(rows: int) -> tuple[Figure, Any]:
@@ -107,6 +105,7 @@ def contours(axes: Any, runs: Runs) -> None:
         levels = np.quantile(density(draws), [0.1, 0.5])
         axes.contour(*mesh, heights, levels, colors=colour, linewidths=1)
     axes.set(xlabel="log c1", ylabel="log c2")
+    axes.locator_params(nbins=5)
 
 
 def posterior(case: str, runs: Runs) -> Figure:

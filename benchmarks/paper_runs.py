@@ -25,6 +25,12 @@ ONE_MODE = {"c1": "Uniform(0, 0.01)"}
 the first rows in which everyone is infected at once. One log-normal proposal cannot fit both."""
 STEP_SCALES = (1, 0.1, 0.001)
 _RUNS_WITH_DRAWS, _DRAWS = 5, 4000
+_PILOTS = {
+    "abakaliki": {"tolerance": 0.15},
+    D1: {"preset": "classic", "filter": "guided", "particles": 400, "state_particles": 100},
+    "sir-1000": {"method": "da-mcmc", "tolerance": 0.15},
+}
+"""Quick fits, for the rough shape of each posterior."""
 
 Record = dict[str, Any]
 
@@ -170,8 +176,7 @@ def cost_at_equal_variance(filter: str, repeats: int, run: Run) -> Record:
 
 def correlation(size: int, run: Run, pairs: int = 16, repeats: int = 40) -> Record:
     """Of log estimates that share every random number, a random-walk step apart."""
-    method = "da-mcmc" if run.case == "sir-1000" else "smc2"
-    draws = log_draws(fitted(run, method=method, tolerance=0.15)[0], run.case)
+    draws = log_draws(fitted(run, **_PILOTS[run.case])[0], run.case)
     rng, dimension = np.random.default_rng(run.seed), draws.shape[1]
     covariance = np.cov(draws.T) * 2.38**2 / dimension
     found: list[list[float]] = []
