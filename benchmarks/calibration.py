@@ -92,9 +92,7 @@ def rank(name, seed, assumed=None):
 
 
 def ranks(run, count):
-    print(
-        f"| Model | Parameter | Fifths of {count} ranks | KS p-value | In the 90 % interval | Warned |"
-    )
+    print(f"| Model | Parameter | Fifths of {count} ranks | KS p | In the 90 % interval | Warned |")
     print("|---|---|---|---|---|---|")
     for name in MODELS:
         shares, warned = zip(*run(partial(rank, name), range(count)), strict=True)
@@ -137,9 +135,9 @@ def vague(run, count):
     off = [((s.log[names] - exact["mean"]) / exact["sd"] / s.relative[names]) for s, _ in results]
     evidence = [s["mean"]["log evidence"] - exact["log_evidence"] for s, _ in results]
     print(
-        f"Over {count} seeds on sir-1000, the worst mean is {np.abs(off).max():.1f} reported errors "
-        f"from the exact one, the worst log evidence is {np.abs(evidence).max():.3f} from it, and "
-        f"{sum(warned for _, warned in results)} fits warned."
+        f"Over {count} seeds on sir-1000, the worst mean is {np.abs(off).max():.1f} reported "
+        f"errors from the exact one, the worst log evidence is {np.abs(evidence).max():.3f} from "
+        f"it, and {sum(warned for _, warned in results)} fits warned."
     )
 
 

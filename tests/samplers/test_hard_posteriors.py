@@ -9,6 +9,7 @@ from known import files
 from scipy import special, stats
 
 import jumpfit as jf
+from jumpfit._samplers import importance
 
 COUNTS = np.array([5, 3, 6, 4, 7, 2, 5, 4, 3, 6])
 TABLE = {"time": range(1, 11), "n": COUNTS}
@@ -152,3 +153,19 @@ def test_paths_cut_short_where_it_matters_give_a_warning():
     model = arrivals("a", "Normal(count(arrive), 2)", a="Gamma(2, rate=1)")
     with pytest.warns(jf.FitWarning, match="max_events = 6"):
         jf.fit(model, TABLE, max_events=6, seed=1)
+
+
+def test_a_row_that_dominates_the_error_is_named():
+    values = np.where(np.arange(10) == 6, 17, COUNTS)
+    model = arrivals("a", "Normal(count(arrive), 1)", a="Gamma(50, rate=10)")
+    options = {"filter": "bootstrap", "state_particles": 1000, "tolerance": 0.2, "seed": 1}
+    with pytest.warns(jf.FitWarning, match=r"One row makes .* \(time 7\)"):
+        jf.fit(model, {"time": range(1, 11), "n": values}, **options)
+    assert not jf.fit(model, TABLE, **options).warnings
+
+
+def test_a_long_fit_says_how_long_it_will_take(monkeypatch, capsys):
+    monkeypatch.setattr(importance, "_LONG_WAIT", 0)
+    monkeypatch.setattr(importance, "_ROUND_WORK", 0)
+    jf.fit(arrivals("a", a="Gamma(2, rate=1)"), TABLE, seed=1)
+    assert "Reaching the tolerance will take about" in capsys.readouterr().err

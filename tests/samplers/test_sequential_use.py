@@ -110,3 +110,9 @@ def test_one_step_ahead_draws_come_from_the_predictive():
         stats.binom([40, 34], np.exp(-0.3)),
     )
     assert (abs(draws.mean("run") - law.mean()) < 4 * law.std() / np.sqrt(2000)).all()
+
+
+def test_a_loose_fit_is_updated_without_drawing_again():
+    table = pd.read_csv(files("abakaliki")[1])
+    fit = jf.fit(files("abakaliki")[0], table[:30], seed=1, particles=200, state_particles=64)
+    assert fit.update(table[:31], seed=1).inference.diagnostics["likelihoods"] == 0

@@ -88,6 +88,10 @@ class Filter(ABC):
 
     is_random = True
 
+    def __str__(self) -> str:
+        size = f", {self.state_particles:,} state particles" if self.is_random else ""
+        return f"{self.name} filter{size}"
+
     def advance(
         self, batch: Batch, states: States, start: Position, stop: Position
     ) -> tuple[States, Outcomes]:

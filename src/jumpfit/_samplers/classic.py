@@ -66,7 +66,7 @@ def classic(context: Context) -> Inference:
                 if not particles.ess:
                     raise unexplained_row(context, before, particles, step)
         history.record(step, before, particles, ess, acceptance)
-        detail = f"{particles.filter.state_particles:,} state particles"
+        detail = str(particles.filter)
         context.progress.report("Taking in rows", sum(step.position), sum(problem.end), detail)
 
     assert particles is not None

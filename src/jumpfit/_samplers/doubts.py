@@ -7,6 +7,7 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._data.times import label
+from jumpfit._filters.problem import Step
 from jumpfit._model.model import Model
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.importance import shortfall
@@ -39,6 +40,15 @@ def doubts_about_weights(
             f"The sequential pass found a log evidence {gap:.1f} above the final one, so the "
             "final draws may miss part of the posterior. Fit again with another seed and compare."
         )
+
+
+def doubt_about_row(context: Context, step: Step) -> str:
+    series, row = context.problem.data.series[step.series], step.rows[-1]
+    return (
+        f"The hardest row to take in was {series.places[row]} (time "
+        f"{label(series, series.times[row])}). Check it for a typing error, or allow more noise. "
+        "If it is right and merely rare, pin state_particles at a larger number."
+    )
 
 
 def doubts_about_filters(context: Context, particles: Particles) -> Iterator[str]:

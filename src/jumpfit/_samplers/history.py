@@ -41,17 +41,13 @@ class History:
     ) -> None:
         """Empty rows say nothing, so their entries are those of the particles `before` the step."""
         for row in step.rows:
-            is_empty = row < step.rows[-1] and before is not None
-            particles = before if is_empty and before is not None else after
-            numbers = (particles.ess, np.nan) if is_empty else (ess, acceptance)
-            entry = dict(
-                zip(
-                    ("series", "row", "ess", "acceptance"),
-                    (step.series, row, *numbers),
-                    strict=True,
-                )
-            )
-            self._entries.append(entry | self._posterior(particles))
+            entry = {"series": step.series, "row": row, "ess": ess, "acceptance": acceptance}
+            if row < step.rows[-1]:
+                entry["acceptance"] = np.nan
+            if row < step.rows[-1] and before is not None:
+                self._entries.append(entry | {"ess": before.ess} | self._posterior(before))
+            else:
+                self._entries.append(entry | self._posterior(after))
 
     def correct_last(self, particles: Particles) -> None:
         """Puts better estimates of the final posterior in the last entry."""

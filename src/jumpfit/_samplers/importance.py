@@ -1,8 +1,8 @@
 """The last stage: fresh draws from a mixture fitted to the particles, one filter each.
 
 Their independence gives honest errors and an unbiased evidence, and sheds any bias of the pass.
-The number of draws comes from a pilot: stopping as soon as the errors look small enough would favour
-runs that missed the large weights.
+The number of draws comes from a pilot: stopping as soon as the errors look small enough would
+favour runs that missed the large weights.
 """
 
 import math
@@ -16,7 +16,7 @@ from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.progress import duration
 from jumpfit._samplers.proposal import FAMILY, Proposal
 from jumpfit._samplers.space import reported
-from jumpfit._samplers.tuner import Tuner
+from jumpfit._samplers.tuner import HOPELESS, Tuner
 from jumpfit._samplers.tuning import Trial
 
 _DEFENSIVE = 0.1
@@ -89,14 +89,14 @@ def _extend(
     most = max(int(_ROUND_WORK / trial.work), total // 6, 64)
     began, first, speed = progress.elapsed, sum(map(len, parts)), 0.0
     while (done := sum(map(len, parts))) < total and not (parts and progress.has_used(1)):
-        progress.report("Sampling the posterior", done, total, f"{filter.name} filter")
+        progress.report("Sampling the posterior", done, total, str(filter))
         count = min(total - done, most)
         if progress.time_left < math.inf:
-            count = int(min(count, max(speed * progress.time_left, 64)))
+            count = int(min(count, max(speed * progress.time_left, FAMILY)))
         count = min(FAMILY * math.ceil(count / FAMILY), total - done)
         parts.append(context.draw(filter, proposal, count, context.problem.end))
         speed = (done + count - first) / max(progress.elapsed - began, 1e-9)
-        if done == first and (wait := (total - done - count) / speed) > _LONG_WAIT:
+        if done == first > 0 and (wait := (total - done - count) / speed) > _LONG_WAIT:
             progress.note(
                 f"Reaching the tolerance will take about {duration(wait)} more. For a rougher "
                 "answer sooner, raise tolerance or set max_time."
@@ -147,13 +147,17 @@ def sample_posterior(
     else:
         runs = settings.particles or 5 / settings.tolerance**2
         trial = tuner.for_posterior(particles, _VARIANCE, runs)
+    # No number of draws makes up for a hopeless filter. A few show the user how things stand.
+    is_hopeless = tuner.is_beaten and trial.variance > HOPELESS
     samples, restarts = [particles], 0
     while True:
         parts: list[Particles] = []
         _extend(context, parts, trial, _fit(context, *samples), size)
         samples.append(pilot := Particles.join(parts))
+        if is_hopeless and (len(samples) > 3 or progress.has_used(0.7)):
+            return pilot
         last_chance = restarts == 2 or len(samples) > 8 or progress.has_used(0.7)
-        if pilot.ess < _USABLE * size and not last_chance and (len(samples) < 5 or restarts):
+        if is_hopeless or (pilot.ess < _USABLE * size and len(samples) < 5 and not last_chance):
             continue
         sample, settled = _complete(
             context, pilot, trial, _fit(context, *samples), margin, last_chance

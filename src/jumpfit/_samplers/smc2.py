@@ -8,7 +8,7 @@ from jumpfit._errors import FitError
 from jumpfit._filters.base import OUTCOME, log_likelihoods
 from jumpfit._filters.problem import Position
 from jumpfit._samplers import weights as weighing
-from jumpfit._samplers.doubts import doubts_about_filters, doubts_about_weights
+from jumpfit._samplers.doubts import doubt_about_row, doubts_about_filters, doubts_about_weights
 from jumpfit._samplers.history import History
 from jumpfit._samplers.importance import errors, sample_posterior, shortfall
 from jumpfit._samplers.inference import Inference
@@ -67,9 +67,10 @@ def _conclude(context: Context, sweep: Pass, particles: Particles, sample: Parti
     sweep.history.correct_last(sample)
     weights, has_evidence = sample.weights, not context.settings.pmmh_start
     of_means, of_evidence = errors(context, sample)
-    warnings = doubts_about_weights(
-        context, sample, particles if has_evidence and not sweep.is_hurried else None
-    )
+    comparable = has_evidence and not sweep.is_hurried
+    warnings = list(doubts_about_weights(context, sample, particles if comparable else None))
+    if warnings and sweep.hardest and (sweep.tuner.is_beaten or sweep.tempering_steps > 3):
+        warnings.append(doubt_about_row(context, sweep.hardest))
     inference = summarise(context, sample, sweep.history)
     return replace(
         inference,

@@ -12,6 +12,7 @@ from jumpfit._samplers.weights import powered, systematic
 
 _TOLERABLE, _AFTER_A_CHANGE = 3.0, 1.2
 """Variances in the sequential pass, far enough apart that changes are few."""
+HOPELESS = 8.0
 _WORTH_COMPILING = 3e9
 """The work ahead that makes it pay to try other filters."""
 
@@ -27,6 +28,8 @@ class Tuner:
             # The pass must visit wild parameters, at which the exact filter can be very slow.
             self._rivals = candidates(context.problem, "auto", *options)
         self._compared_at = 0
+        self.is_beaten = False
+        """Whether the likelihood is too noisy to use, even with the largest filter allowed."""
 
     def first_filter(self, name: str | None = None) -> Filter:
         """The filter of that name, if it is among those allowed and suits the data."""
@@ -63,16 +66,17 @@ class Tuner:
         current = tuning.try_out(filter, measure, 4)
         rows, costly = sum(particles.position), current.work * 2000 > _WORTH_COMPILING
         noisy = current.variance > _TOLERABLE
-        compare = (costly and rows >= 3 * self._compared_at) or (
-            noisy and (costly or current.variance > 8)
-        )
+        compare = costly and rows >= 3 * self._compared_at
+        compare |= noisy and (costly or current.variance * filter.state_particles > 200)
         if not noisy and not compare:
             return filter
         self._compared_at = rows if compare else self._compared_at
         rivals = [rival for rival in self._rivals if compare and rival.is_random]
         best = tuning.choose(current, rivals, measure, 4, _AFTER_A_CHANGE, self._pinned)
+        self.is_beaten = best.variance > HOPELESS and not self._pinned
         grows = noisy and best.filter.state_particles > 1.5 * filter.state_particles
-        return best.filter if grows or best.cost < 0.5 * current.cost else filter
+        changes = not self.is_beaten and (grows or best.cost < 0.5 * current.cost)
+        return best.filter if changes else filter
 
     def for_posterior(
         self, particles: Particles, variance: float, runs: float, random_only: bool = False

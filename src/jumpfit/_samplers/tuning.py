@@ -19,8 +19,11 @@ from jumpfit._filters.problem import Problem
 LEAST_STATE_PARTICLES = 32
 _MEASURABLE = 3.0
 """Greater variances are too hard to tell apart to extrapolate from."""
-_COSTLIEST_RUN = 2e9
+_CHEAP_RUN, _COSTLIEST_RUN = 3e7, 2e9
 """In work, of which a core does some 5e9 a second."""
+_MOST_PER_ROW = 64
+"""State particles, unless they are cheap. The need for more comes from a row that the model cannot
+explain, and then no number is enough."""
 _MOST_STATE = 2**18
 """In numbers, for one filter."""
 
@@ -36,10 +39,11 @@ class Trial:
 
     def size_for(self, variance: float) -> int:
         """The state particles that would bring the variance to this, within the limits."""
-        size = self.filter.state_particles
+        size, rows = self.filter.state_particles, sum(self.filter.problem.end)
         most = min(
+            max(_MOST_PER_ROW * rows, size * _CHEAP_RUN / self.work),
             _MOST_STATE / (len(self.filter.problem.network.state) + 1),
-            size * _COSTLIEST_RUN / max(self.work, 1),
+            size * _COSTLIEST_RUN / self.work,
         )
         wanted = max(min(size * self.variance / variance, most), LEAST_STATE_PARTICLES)
         return 16 * math.ceil(wanted / 16)
