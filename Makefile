@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/jumpfit fit examples/abakaliki/model.toml examples/abakaliki/data.csv
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

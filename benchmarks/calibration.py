@@ -1,11 +1,12 @@
 """Are the default fit's posteriors right, and are its errors honest?
 
-    python benchmarks/calibration.py [ranks] [spread] [vague]
+    python benchmarks/calibration.py [ranks] [spread] [closer] [vague]
 
 `ranks` is simulation-based calibration (Talts and others 2018): parameters are drawn from the
 prior and data from the model, and the share of the posterior below the truth must be uniform.
 `spread` repeats fits over seeds, and sets the spread of their answers against the errors that they
-report. `vague` fits sir-1000 from its vague priors, against the exact answer.
+report, and `closer` does so with ten times the seeds on the cheapest case. `vague` fits sir-1000
+from its vague priors, against the exact answer.
 """
 
 import argparse
@@ -118,9 +119,9 @@ def answer(name, seed):
     return summary, bool(fit.warnings)
 
 
-def spread(run, count):
+def spread(run, count, cases=REPEATED):
     print(f"| Case | SD over {count} seeds / reported error | Warned |\n|---|---|---|")
-    for name in REPEATED:
+    for name in cases:
         summaries, warned = zip(*run(partial(answer, name), range(count)), strict=True)
         by_name = pd.concat(summaries).groupby(level=0, sort=False)
         ratios = by_name["mean"].std() / by_name["mcse"].agg(lambda e: np.sqrt(np.mean(e**2)))
@@ -141,7 +142,12 @@ def vague(run, count):
     )
 
 
-SECTIONS = {"ranks": (ranks, 200), "spread": (spread, 50), "vague": (vague, 10)}
+SECTIONS = {
+    "ranks": (ranks, 200),
+    "spread": (spread, 50),
+    "closer": (partial(spread, cases=REPEATED[:1]), 500),
+    "vague": (vague, 10),
+}
 
 
 def main():
