@@ -103,12 +103,6 @@ def _extend(
             )
 
 
-def _calmer(context: Context, trial: Trial) -> Trial:
-    if not trial.filter.is_random or context.settings.state_particles is not None:
-        return trial
-    return trial.resized(trial.size_for(trial.variance / 2))
-
-
 def _complete(
     context: Context,
     pilot: Particles,
@@ -165,4 +159,5 @@ def sample_posterior(
         if settled:
             return sample
         # A few weights dwarf the rest: cover where they lie, and calm the filter's own noise.
-        samples[-1], trial, restarts = sample, _calmer(context, trial), restarts + 1
+        samples[-1], restarts = sample, restarts + 1
+        trial = tuner.calmer(trial, sample)

@@ -13,6 +13,7 @@ from jumpfit._samplers.weights import powered, systematic
 _TOLERABLE, _AFTER_A_CHANGE = 3.0, 1.2
 """Variances in the sequential pass, far enough apart that changes are few."""
 HOPELESS = 8.0
+_SUSPECT_SIZE = 200
 _WORTH_COMPILING = 3e9
 """The work ahead that makes it pay to try other filters."""
 
@@ -75,7 +76,9 @@ class Tuner:
         best = tuning.choose(current, rivals, measure, 4, _AFTER_A_CHANGE, self._pinned)
         self.is_beaten = best.variance > HOPELESS and not self._pinned
         grows = noisy and best.filter.state_particles > 1.5 * filter.state_particles
-        changes = not self.is_beaten and (grows or best.cost < 0.5 * current.cost)
+        changes = not self.is_beaten and (
+            grows or best.cost * best.risk < current.cost * current.risk / 2
+        )
         return best.filter if changes else filter
 
     def for_posterior(
@@ -87,13 +90,25 @@ class Tuner:
         if not (named := self._named[0]).is_random:
             return tuning.try_out(named, measure, 1)
         current = tuning.try_out(filter, measure, 5)
-        if current.work * max(current.variance / variance, 1) * runs < _WORTH_COMPILING:
-            rivals = []
-        else:
-            is_stale = sum(particles.position) >= 2 * self._compared_at
-            wants_exact = not (random_only or self._pinned)
-            rivals = [f for f in self._rivals if (is_stale if f.is_random else wants_exact)]
+        wanted = current.resized(current.size_for(variance))
+        # A filter that needs very many particles may be far worse than its trial shows.
+        is_suspect = wanted.filter.state_particles > _SUSPECT_SIZE
+        is_costly = wanted.work * runs > _WORTH_COMPILING
+        is_stale = sum(particles.position) >= 2 * self._compared_at
+        tries_random = is_suspect or (is_costly and is_stale)
+        tries_exact = is_costly and not (random_only or self._pinned)
+        rivals = [f for f in self._rivals if (tries_random if f.is_random else tries_exact)]
         return tuning.choose(current, rivals, measure, 5, variance, self._pinned)
+
+    def calmer(self, trial: Trial, particles: Particles) -> Trial:
+        """What to use after a filter's own noise has spoilt a sample."""
+        if not trial.filter.is_random or self._pinned:
+            return trial
+        doubled = trial.resized(trial.size_for(trial.variance / 2))
+        rivals = [rival for rival in self._rivals if rival.is_random]
+        return tuning.choose(
+            doubled, rivals, self._measure(particles, 24), 5, doubled.variance, False
+        )
 
     def stronger(self, particles: Particles) -> Filter | None:
         """A filter more likely to survive the row that killed most of these, if there is one."""

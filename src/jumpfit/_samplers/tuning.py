@@ -61,6 +61,12 @@ class Trial:
             return self.work / 2  # Without noise, the errors of balanced draws largely cancel.
         return self.work * math.exp(min(self.variance, 1)) * max(self.variance, 1) ** 2
 
+    @property
+    def risk(self) -> float:
+        """A handicap. Weights that take more particles to tame have tails that a trial misses."""
+        needed = self.filter.state_particles * self.variance
+        return math.pow(max(needed / LEAST_STATE_PARTICLES, 1), 0.25)
+
 
 def _dispersion(log_estimates: Floats) -> float:
     """The mean over particles of variance / mean² among their repeats. All zeros count as worst."""
@@ -125,7 +131,7 @@ def choose(
     best, lowest = current, np.inf
     for trial in sorted(trials, key=lambda trial: trial.cost):
         sized = trial if pinned else size_up(trial, measure, repeats, variance, lowest)
-        cost = sized.cost * (0.8 if trial is current else 1)
+        cost = sized.cost * sized.risk * (0.8 if trial is current else 1)
         if cost < lowest:
             best, lowest = sized, cost
     for rival in rivals:
