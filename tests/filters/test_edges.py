@@ -165,3 +165,30 @@ def test_interventions_that_never_settle_are_reported():
     )
     with pytest.raises(jf.ModelError, match="set each other off without end"):
         jf.simulate(model, [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("law", "mean"),
+    [
+        ("hazard(1e5 * (1 - 0.1 * X))", 10),
+        ("hazard(1e3 * sqrt(rain))", 1e3 * 0.7 * 2.3**0.5 / 1.5),
+        ("hazard(1e4 * (0.49 - 0.7 * t))", 1e4 * 0.49 * 0.35),
+    ],
+)
+def test_a_hazard_that_falls_to_zero_is_not_taken_for_negative(law, mean):
+    model = jf.Model(
+        species={"X": 0}, reactions={"grow": f"0 -> X @ {law}"}, covariates={"rain": "linear"}
+    )
+    rain = {"time": [0, 0.7], "rain": [2.3, 0]}
+    counts = jf.simulate(model, [0, 0.7], covariates=rain, runs=200, seed=1).X[:, 1]
+    assert abs(counts.mean() - mean) <= 4 * counts.std() / np.sqrt(200)
+
+
+def test_an_intervention_reads_the_time_at_which_it_fires():
+    model = jf.Model(
+        species={"X": 0, "stamp": 0},
+        reactions={"arrive": "0 -> X @ 1"},
+        interventions={"note": {"when": "X >= 1", "set": {"stamp": "round(1e6 * t)"}}},
+    )
+    stamps = jf.simulate(model, [0, 30], runs=1000, seed=1).stamp[:, 1] / 1e6
+    assert stats.kstest(stamps, "expon").pvalue > 1e-3

@@ -28,8 +28,9 @@ def _on_numbers(function: Callable[..., Value]) -> Callable[..., Value]:
 
 
 _NUMERIC: dict[str, Callable[..., Value]] = {
-    "+": operator.add,
-    "-": operator.sub,
+    # Fused, 1 - 0.1 * 10 would be below 0.
+    "+": lambda a, b: a.unfused("fadd", b),
+    "-": lambda a, b: a.unfused("fsub", b),
     "*": operator.mul,
     "/": operator.truediv,
     "^": maths.power,

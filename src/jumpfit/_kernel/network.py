@@ -91,8 +91,10 @@ class Network:
 
     @cached_property
     def _dynamics(self) -> set[Expr]:
-        conditions = [intervention.when for intervention in self.model.interventions]
-        return _nodes([reaction.rate for reaction in self.reactions] + conditions)
+        roots = [reaction.rate for reaction in self.reactions]
+        for intervention in self.model.interventions:
+            roots += [intervention.when, *intervention.assignments.values()]
+        return _nodes(roots)
 
     @cached_property
     def switch_times(self) -> list[float]:

@@ -201,7 +201,7 @@ class Thinned(Direct):
         shortest = span <= self._resolution
         stuck = (left > 0) & shortest & ~all_of(finite, shop.code)
         with shop.code.when(stuck.any()):
-            self._check_hazards(here.given({}), stuck)
+            self._check_hazards(here, stuck, 0)
             culprit = shop.code.vector(0)
             for j, is_finite in enumerate(finite):
                 culprit = where(is_finite, culprit, j)
@@ -211,10 +211,10 @@ class Thinned(Direct):
             Interval(maximum(b.lower, 0), where(usable, maximum(b.upper, 0), 0)) for b in bounds
         ], usable
 
-    def _check_hazards(self, scope: Scope, mask: Value) -> list[Value]:
+    def _check_hazards(self, scope: Scope, mask: Value, scale: Operand) -> list[Value]:
         hazards = [scope(reaction.gated_hazard) for reaction in self._shop.network.reactions]
         # Rounding may take a hazard that touches 0 just below it.
-        bad = any_of((~is_rate(hazard + 1e-12) for hazard in hazards), self._shop.code)
+        bad = any_of((~is_rate(hazard + 1e-9 * scale) for hazard in hazards), self._shop.code)
         self._shop.guard.refuse(mask & bad, Fault.HAZARD, scope)
         return hazards
 
@@ -241,7 +241,7 @@ class Thinned(Direct):
         passed = where(proposes, wait, reach)
 
         then = parameters.given({**self._at(left - passed), **counts})
-        hazards = self._check_hazards(then, passed > 0)
+        hazards = self._check_hazards(then, passed > 0, total_of(uppers))
         tilt = choice.look_up(tilts, proposes, 1)
         hazard, upper, rate = (choice.look_up(t, proposes, 0) for t in (hazards, uppers, rates))
         fires = (tilt > 0) & (shop.stream.uniform() * upper < hazard)

@@ -30,7 +30,7 @@ def _row_fields(network: Network) -> list[str]:
 
 def _segment_fields(network: Network) -> list[str]:
     covariates = network.model.covariates
-    return ["segment start", "segment end", *covariates, *(f"slope {name}" for name in covariates)]
+    return ["segment start", "segment end", *covariates, *(f"rise {name}" for name in covariates)]
 
 
 def covariates_at(network: Network, series: Series, times: Floats) -> dict[str, Floats]:
@@ -85,8 +85,7 @@ class Timeline:
         segments = {"segment start": edges[:-1], "segment end": edges[1:]}
         for name, levels in covariates_at(network, series, edges).items():
             segments[name] = levels[:-1]
-            is_linear = model.covariates[name] == "linear"
-            segments[f"slope {name}"] = np.diff(levels) / np.diff(edges) * is_linear
+            segments[f"rise {name}"] = np.diff(levels)
         return cls(
             np.column_stack([rows[field] for field in _row_fields(network)]).astype(float),
             np.column_stack([segments[field] for field in _segment_fields(network)]),
@@ -109,7 +108,9 @@ class Segment:
         for name, kind in self._covariates.items():
             values[name] = self._fields[name]
             if kind == "linear":
-                values[name] += self._fields[f"slope {name}"] * (time - self.start)
+                # In this form, a covariate that falls to 0 is never rounded below it.
+                share = (time - self.start) / (self.end - self.start)
+                values[name] += self._fields[f"rise {name}"] * share
         return values
 
     @property

@@ -111,6 +111,10 @@ class Value:
     def __rsub__(self, other: float) -> Value:
         return self.like(other) - self
 
+    def unfused(self, opcode: str, other: Operand) -> Value:
+        """A sum or difference that never merges with a product, and so rounds as NumPy's does."""
+        return self._binary(other, opcode, "")
+
     def __mul__(self, other: Operand) -> Value:
         if _is(other, 1) or _is(other, -1):
             return self if _is(other, 1) else -self

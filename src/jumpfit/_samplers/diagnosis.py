@@ -1,5 +1,7 @@
 """Says where and why the model cannot explain the data."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jumpfit._arrays import Floats
@@ -56,25 +58,29 @@ def explain_row(
         return f"{place}, where {listed}. {_WAYS_OUT}"
 
     values |= {cell(column).name: np.asarray(value) for column, value in cells.items()}
-    chances, predictions = {}, {}
-    for column, density in log_densities(model.observations).items():
-        chances[column] = np.mean(compute(density, values) > -np.inf)
-        distribution = distributions(model.observations)[column]
-        low, high = np.quantile(compute(distribution.moments[0], values), [0, 1], method="nearest")
-        span = f"{low:.6g}" if low == high else f"from {low:.6g} to {high:.6g}"
-        what = (
-            "the model predicts" if distribution.is_exact else f"its {distribution.name} is centred"
-        )
-        predictions[column] = f"{what} {'' if distribution.is_exact or low < high else 'at '}{span}"
-    for column, j in problem.network.marked.items():
-        reaction = model.reactions[j]
-        chances[column] = (
-            np.mean(compute(reaction.gated_hazard, values) > 0) if cells[column] else 1
-        )
-        predictions[column] = (
-            f"{reaction.name} can fire in {chances[column]:.0%} of the model's paths"
-        )
-    least = min((chances[column] for column in present), default=0)
-    blamed = [column for column in present if chances[column] == least or least > 0]
-    listed = "; ".join(f"column '{c}' is {cells[c]:.10g}, but {predictions[c]}" for c in blamed)
+    findings = dict(_findings(problem, values))
+    least = min((findings[column][0] for column in present), default=0)
+    # If each cell can be matched alone, it is together that they cannot.
+    blamed = [column for column in present if findings[column][0] == 0 or least > 0]
+    listed = "; ".join(f"column '{c}' is {cells[c]:.10g}, but {findings[c][1]}" for c in blamed)
     return f"{place}: {listed}. {_WAYS_OUT}"
+
+
+def _findings(
+    problem: Problem, values: dict[str, Floats]
+) -> Iterator[tuple[str, tuple[float, str]]]:
+    """For each column: the share of paths that can give its cell, and what they predict."""
+    model = problem.model
+    densities = log_densities(model.observations)
+    for column, distribution in distributions(model.observations).items():
+        means = compute(distribution.moments[0], values)
+        low, high = np.min(means), np.max(means)
+        span = f"{low:.6g}" if low == high else f"from {low:.6g} to {high:.6g}"
+        if not distribution.is_exact:
+            span = f"a {distribution.name} centred {'at ' * (low == high).item()}{span}"
+        share = float(np.mean(compute(densities[column], values) > -np.inf))
+        yield column, (share, f"the model predicts {span}")
+    for column, j in problem.network.marked.items():
+        reaction, fired = model.reactions[j], values[cell(column).name] > 0
+        share = float(np.mean(compute(reaction.gated_hazard, values) > 0)) if fired else 1.0
+        yield column, (share, f"{reaction.name} can fire in {share:.0%} of the model's paths")
