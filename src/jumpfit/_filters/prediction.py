@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jumpfit._arrays import Floats, Ints, Keys
+from jumpfit._arrays import Counts, Floats, Ints, Keys
 from jumpfit._data.data import Series
 from jumpfit._filters.base import MAX_EVENTS, Batch, Clouds, Filter
 from jumpfit._filters.forward import Simulator
@@ -18,7 +18,7 @@ from jumpfit._kernel.timeline import Timeline, covariates_at
 
 
 def named_values(
-    network: Network, series: Series, times: Floats, theta: Floats, counts: Floats
+    network: Network, series: Series, times: Floats, theta: Floats, counts: Counts
 ) -> dict[str, Floats]:
     """Every name's value on (run, time), from `counts` on (run, time, count)."""
     values = {"t": times, **covariates_at(network, series, times)}

@@ -98,7 +98,7 @@ NORMAL = Family(
     requirement="the mean must be a number and sd at least 0",
     log_density=_normal,
     moments=lambda mean, sd: (mean, sd * sd),
-    sample=lambda rng, mean, sd: rng.normal(mean, sd),
+    sample=lambda rng, mean, sd: mean + sd * rng.standard_normal(np.shape(mean)),
 )
 _OTHERS = (
     Family(

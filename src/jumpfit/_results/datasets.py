@@ -16,7 +16,9 @@ def _one_series(model: Model, runs: Runs) -> xr.Dataset:
     shape, dims = runs.observed.shape[:2], ("run", "time")
     variables: dict[str, Any] = {"observed": ((*dims, "column"), runs.observed)}
     if runs.values:
-        variables |= {name: (dims, runs.values[name].astype(np.int64)) for name in model.species}
+        variables |= {
+            name: (dims, runs.values[name].astype(np.int64, copy=False)) for name in model.species
+        }
         for name, expr in model.derived.items():
             if name not in model.derived_parameters:
                 variables[name] = (dims, np.broadcast_to(compute(expr, runs.values), shape).copy())

@@ -1,11 +1,11 @@
 """Simulates many runs of a series, and draws their observations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from jumpfit._arrays import Floats, Ints, Mask
+from jumpfit._arrays import Counts, Floats, Ints, Mask
 from jumpfit._data.data import Series
 from jumpfit._data.times import label
 from jumpfit._errors import ModelError
@@ -20,6 +20,7 @@ from jumpfit._runs.arguments import check_memory
 
 _BLOCK = 256
 """Runs that share a random stream. Fixed, so that threads cannot change the result."""
+_CELLS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,18 @@ class Runs:
         network: Network,
         series: Series,
         theta: Floats,
-        counts: Floats,
+        counts: Counts,
         rng: np.random.Generator,
     ) -> "Runs":
-        values = named_values(network, series, series.times, theta, counts)
-        return cls(series, values, _observe(network, series, values, counts.shape[:2], rng))
+        runs, rows = counts.shape[:2]
+        observed = np.empty((len(network.model.columns), rows, runs))
+        # A few rows at a time keep NumPy's temporaries in the cache, which halves its time.
+        step = max(_CELLS // runs, 1)
+        for some in (slice(first, first + step) for first in range(0, rows, step)):
+            part = replace(series, times=series.times[some])
+            values = named_values(network, part, part.times, theta, counts[:, some])
+            observed[:, some] = _observe(network, part, values, runs, rng)
+        return cls(series, named_values(network, series, series.times, theta, counts), observed.T)
 
 
 def check_size(network: Network, runs: int, rows: int) -> None:
@@ -57,10 +65,10 @@ def simulate_counts(
     theta: Floats,
     rng: np.random.Generator,
     initial: Floats | None = None,
-) -> Floats:
+) -> Counts:
     """On (run, row, count)."""
     shape = (len(simulator.network.state), len(simulator.series.times), len(theta))
-    counts = np.empty(shape).T
+    counts = np.empty(shape, np.int64).T
 
     def task(block: slice, key: int, cancel: Ints) -> None:
         counts[block] = simulator.run(
@@ -77,11 +85,11 @@ def _observe(
     network: Network,
     series: Series,
     values: dict[str, Floats],
-    shape: tuple[int, ...],
+    runs: int,
     rng: np.random.Generator,
 ) -> Floats:
-    model, drawn = network.model, {}
-    values = dict(values)
+    """On (column, time, run)."""
+    model, shape, drawn = network.model, (runs, len(series.times)), {}
     for column, distribution in distributions(model.observations).items():
         arguments = [np.broadcast_to(compute(a, values), shape) for a in distribution.arguments]
         invalid: Mask = np.broadcast_to(compute(distribution.valid, values) == 0, shape)
@@ -100,7 +108,4 @@ def _observe(
         drawn[column] = values[cell(column).name] = distribution.family.sample(rng, *arguments)
     for column, j in network.marked.items():
         drawn[column] = values[Counter("count", network.reactions[j].name).name]
-    observed = np.empty((len(model.columns), *shape))
-    for k, column in enumerate(model.columns):
-        observed[k] = drawn[column]
-    return np.moveaxis(observed, 0, -1)
+    return np.reshape([drawn[column].T for column in model.columns], (-1, *shape[::-1]))
