@@ -120,7 +120,7 @@ def test_other_tools_get_the_process_without_the_annotation(everything, tmp_path
     [
         ("out.csv", {}, "suffix"),
         ("in.toml", {}, "overwrite"),
-        ("nowhere/out.xml", {}, "cannot write"),
+        ("nowhere/out.xml", {}, "Cannot write"),
         ("out.xml", {"scale": 10}, "scale applies to SBML"),
     ],
 )
