@@ -79,3 +79,17 @@ def test_a_damaged_or_unusable_cache_changes_nothing(monkeypatch, tmp_path):
     assert simulate(tmp_path) == first
     assert cached.read_bytes() == whole
     assert simulate(cached / "not a folder") == first
+
+
+def test_modules_and_kernels_can_be_garbage_collected_in_a_cycle():
+    program = """
+import gc
+from jumpfit._kernel.code import Code
+from jumpfit._kernel.compiler import Kernel, host, optimise
+for _ in range(20):
+    cycle = [optimise(Code(4).render(), host().machine()), Kernel(Code(4), host())]
+    cycle.append(cycle)
+    del cycle
+    gc.collect()
+"""
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

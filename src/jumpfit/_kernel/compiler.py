@@ -76,7 +76,8 @@ def host() -> Target:
 
 
 def optimise(source: str, machine: Any) -> Any:
-    module = llvm.parse_assembly(source, context=llvm.create_context())
+    # In LLVM's global context. The garbage collector may free any other before its modules.
+    module = llvm.parse_assembly(source)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=1)
@@ -132,7 +133,7 @@ class Kernel:
         self._arguments = code.arguments
         with _lock:
             compiled = _object_code(code.render(), target)
-            empty = llvm.parse_assembly("", context=llvm.create_context())
+            empty = llvm.parse_assembly("")
             self._engine = llvm.create_mcjit_compiler(empty, target.machine())
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(compiled))
             self._engine.finalize_object()
