@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jumpfit._arrays import Floats, Mask
+from jumpfit._data.covariates import value_at
 from jumpfit._data.data import Series
 from jumpfit._kernel.code import Array, Code
 from jumpfit._kernel.network import Network
@@ -34,14 +35,8 @@ def _segment_fields(network: Network) -> list[str]:
 
 
 def covariates_at(network: Network, series: Series, times: Floats) -> dict[str, Floats]:
-    values = {}
-    for name, kind in network.model.covariates.items():
-        known = series.covariates[name]
-        if kind == "linear":
-            values[name] = np.interp(times, known.times, known.values)
-        else:
-            values[name] = known.values[np.maximum(known.times.searchsorted(times, "right") - 1, 0)]
-    return values
+    kinds = network.model.covariates
+    return {name: value_at(series.covariates[name], kind, times) for name, kind in kinds.items()}
 
 
 @dataclass(frozen=True, eq=False)
