@@ -6,17 +6,18 @@ stochastic kinetic models".
     python benchmarks/paper.py --results ~/paper.jsonl --minutes 0    # only print the tables
 
 Each finished run is added to the results file, and is not made again. The arms of a comparison
-take turns, so stopping early, by Ctrl-C too, leaves them with equal numbers of runs, to within one.
+take turns, so stopping early, by Ctrl-C too, leaves them with nearly equal numbers of runs.
 """
 
 import argparse
 import contextlib
-import itertools
 import json
+import multiprocessing
 import os
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 # Idle BLAS threads spin, which would count as CPU time.
@@ -30,26 +31,26 @@ import jumpfit as jf
 
 
 def read(results: Path) -> list[Record]:
-    lines = results.read_text().splitlines() if results.exists() else []
-    return [json.loads(line) for line in lines]
+    *finished, _ = results.read_text().split("\n")  # Another job may be writing the last line.
+    return [json.loads(line) for line in finished]
 
 
-def run_section(name: str, results: Path, minutes: float, runs: int, particles: int) -> None:
-    """Makes the runs that the file lacks, and starts none after the time is up."""
-    section, deadline = SECTIONS[name], time.monotonic() + 60 * minutes
+def run_round(name: str, results: Path, particles: int, deadline: float, number: int) -> None:
+    """Makes the runs of this number that the file lacks, and starts none after the deadline."""
+    warnings.simplefilter("ignore", jf.FitWarning)  # Each record keeps its own.
+    section = SECTIONS[name]
     label = {"section": name, "particles": particles if section.has_particles else None}
+    label["run"] = number
     records = [record for record in read(results) if label.items() <= record.items()]
-    for number, (case, arm) in itertools.product(range(runs), section.arms):
-        rivals = {r["arm"]: r for r in records if (r["case"], r["run"]) == (case, number)}
-        if arm in rivals:
+    for (case, arm), make in section.arms.items():
+        rivals = {record["arm"]: record for record in records if record["case"] == case}
+        if arm in rivals or time.time() >= deadline:
             continue
-        if time.monotonic() >= deadline:
-            return
-        print(f"{name}: {case}, {arm}, run {number + 1} of {runs}", file=sys.stderr)
-        outcome = section.arms[case, arm](Run(case, number, particles, rivals))
-        records.append(label | {"case": case, "arm": arm, "run": number} | outcome)
-        with results.open("a") as file:
-            file.write(json.dumps(records[-1]) + "\n")
+        print(f"{name}: {case}, {arm}, run {number + 1}", file=sys.stderr)
+        outcome = make(Run(case, number, particles, rivals))
+        records.append(label | {"case": case, "arm": arm} | outcome)
+        with results.open("ab", buffering=0) as file:  # One write, since jobs share the file.
+            file.write(json.dumps(records[-1]).encode() + b"\n")
 
 
 def main() -> None:
@@ -61,19 +62,20 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, help="for each section; default: up to 60")
     parser.add_argument("--runs", type=int, help="of each arm; default: the paper's")
     parser.add_argument("--particles", type=int, default=PARTICLES, help="parameter particles")
+    parser.add_argument("--jobs", type=int, default=1, help="runs at once; one core each")
     parser.add_argument("--figures", type=Path, help="a folder to draw the figures in")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section {', '.join(unknown)}: choose from {', '.join(SECTIONS)}")
 
-    warnings.simplefilter("ignore", jf.FitWarning)  # Each record keeps its own.
     names = options.sections or list(SECTIONS)
     options.results.touch()
-    with contextlib.suppress(KeyboardInterrupt):
+    with contextlib.suppress(KeyboardInterrupt), multiprocessing.Pool(options.jobs) as pool:
         for name in names:
             minutes = SECTIONS[name].minutes if options.minutes is None else options.minutes
-            runs = options.runs or SECTIONS[name].runs
-            run_section(name, options.results, minutes, runs, options.particles)
+            deadline = time.time() + 60 * minutes
+            one_round = partial(run_round, name, options.results, options.particles, deadline)
+            pool.map(one_round, range(options.runs or SECTIONS[name].runs), chunksize=1)
     records = read(options.results)
     print("\n\n".join(paper_tables.tables(records, names)))
     if options.figures:
