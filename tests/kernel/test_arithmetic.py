@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jumpfit._kernel import maths
-from jumpfit._kernel.arithmetic import Interval, Scope
+from jumpfit._kernel.arithmetic import Scope
 from jumpfit._kernel.code import Code
 from jumpfit._kernel.compiler import Kernel, host
+from jumpfit._kernel.intervals import Interval, bounds_of
 from jumpfit._kernel.random import Stream
 from jumpfit._kernel.values import F32, F64
 from jumpfit._model.expressions import Call, Name, Number, compute
@@ -104,7 +105,7 @@ def test_bounds_hold_all_through_a_window(expr):
 
     def bound(side):
         def emit(code, x, first, last):
-            return getattr(Scope(code, {"x": x, "t": Interval(first, last)}).bounds(expr), side)
+            return getattr(bounds_of(Scope(code, {"x": x, "t": Interval(first, last)}), expr), side)
 
         return run(emit, x, first, last)
 

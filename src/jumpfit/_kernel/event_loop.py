@@ -8,7 +8,8 @@ from jumpfit._kernel.arithmetic import Scope
 from jumpfit._kernel.code import Variable
 from jumpfit._kernel.faults import Fault
 from jumpfit._kernel.paths import Paths, Workshop, is_rate
-from jumpfit._kernel.stepping import Direct, Stretch, Thinned
+from jumpfit._kernel.stepping import Direct, Stretch
+from jumpfit._kernel.thinning import Thinned
 from jumpfit._kernel.timeline import Segment
 from jumpfit._kernel.values import BOOL, F32, F64, I64, Value, all_of, maximum, where
 

@@ -59,10 +59,9 @@ def ceil(x: Value) -> Value:
 def split(x: Value) -> tuple[Value, Value]:
     """A positive normal number as m·2^e, with m between √½ and √2. Gives m and the integer e."""
     form = _FORMATS[x.type.kind]
-    bits = x.view(form.integer) + ((form.bias << form.fraction_bits) - form.root_half)
-    fraction = bits & ((1 << form.fraction_bits) - 1)
-    exponent = (bits >> form.fraction_bits).to(I32) - form.bias
-    return (fraction + form.root_half).view(x.type.kind), exponent
+    bits = x.view(form.integer)
+    excess = (bits - form.root_half) & -(1 << form.fraction_bits)
+    return (bits - excess).view(x.type.kind), excess.shifted_down(form.fraction_bits).to(I32)
 
 
 @cache
@@ -73,16 +72,16 @@ def _log_coefficients() -> list[float]:
     return [float(c) for c in fitted.convert(kind=np.polynomial.Polynomial).coef]
 
 
-def log_positive(x: Value) -> Value:
-    """The logarithm of a number known to be positive, finite and not subnormal."""
+def log_positive(x: Value, sign: float = 1) -> Value:
+    """The logarithm of a number known to be positive, finite and not subnormal, times `sign`."""
     mantissa, exponent = split(x)
     f = mantissa - 1
     if x.type.kind == F32:
-        near_one = f * _polynomial(f, _log_coefficients())
+        near_one = f * _polynomial(f, [sign * c for c in _log_coefficients()])
     else:
         s = f / (f + 2)
-        near_one = s * _polynomial(s * s, [2 / (2 * k + 1) for k in range(11)])
-    return exponent.to(x.type.kind) * math.log(2) + near_one
+        near_one = s * _polynomial(s * s, [sign * 2 / (2 * k + 1) for k in range(11)])
+    return exponent.to(x.type.kind) * (sign * math.log(2)) + near_one
 
 
 def log(x: Value) -> Value:

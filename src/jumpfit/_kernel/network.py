@@ -8,6 +8,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from jumpfit._arrays import Floats
+from jumpfit._kernel.directions import Directions
 from jumpfit._model.calculus import linear_form
 from jumpfit._model.expressions import TIME, ZERO, Call, Expr, Number
 from jumpfit._model.likelihood import Moments, cell, moments
@@ -72,6 +73,7 @@ class Network:
             reaction.change | {c.name: 1 for c in self.counters if c.reaction == reaction.name}
             for reaction in model.reactions
         )
+        self.directions = Directions(self.changes)
 
     def steps(self, name: str) -> list[float]:
         """What each reaction adds to one count."""

@@ -50,5 +50,5 @@ class Stream:
         if kind == F32:
             # 31 bits, so that the tail reaches 22 and not 17. The scale keeps rounding below 1.
             scale = 2.0**-31 * (1 - 2.0**-24)
-            return -log_positive((self._bits() >> 1).to(F32) * scale + 2.0**-32)
-        return -log_positive(self.uniform())
+            return log_positive((self._bits() >> 1).to(F32) * scale + 2.0**-32, sign=-1)
+        return log_positive(self.uniform(), sign=-1)

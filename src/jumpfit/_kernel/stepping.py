@@ -1,16 +1,15 @@
-"""One step of every lane: Gillespie's direct method, or thinning where hazards vary in time.
+"""One step of every lane, by Gillespie's direct method.
 
 A guide tilts each hazard h to h·q. The path's weight then gains 1/q at each firing, and
 exp ∫ Σ (q − 1) h over the whole stretch, the time before the first firing included.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
-from jumpfit._kernel import maths
-from jumpfit._kernel.arithmetic import Interval, Scope
+from jumpfit._kernel import lottery, maths
+from jumpfit._kernel.arithmetic import Scope
 from jumpfit._kernel.code import Variable
 from jumpfit._kernel.faults import Fault
 from jumpfit._kernel.paths import Paths, Workshop, is_rate
@@ -22,8 +21,6 @@ from jumpfit._kernel.values import (
     Operand,
     Value,
     all_of,
-    any_of,
-    maximum,
     minimum,
     times,
     total_of,
@@ -55,32 +52,6 @@ class Stretch:
     steer: Steer
 
 
-class _Choice:
-    """A reaction drawn in proportion to its rate, by comparisons against running sums."""
-
-    def __init__(self, shop: Workshop, rates: Sequence[Operand], kind: str) -> None:
-        self._sums = [shop.code.vector(total, kind) for total in accumulate(rates)]
-        self.total = self._sums[-1]
-        self._pick = shop.stream.uniform(kind) * self.total
-
-    def masks(self, happens: Value) -> Iterator[Value]:
-        """For each reaction in turn, the lanes in which something happens and it is the one."""
-        earlier = None
-        for total in self._sums:
-            so_far = happens & (self._pick < total)
-            yield so_far if earlier is None else so_far & ~earlier
-            earlier = so_far
-
-    def look_up(self, table: Sequence[Operand], happens: Value, otherwise: float) -> Value:
-        """The chosen reaction's entry. A run of equal entries costs one select."""
-        found = self.total.like(otherwise)
-        latest: Operand = otherwise
-        for entry, total in reversed(list(zip(table, self._sums, strict=True))):
-            if entry != latest:
-                found, latest = where(happens & (self._pick < total), entry, found), entry
-        return found
-
-
 class Direct:
     """Steps in which the hazards hold until the next firing. Works in float32 or float64."""
 
@@ -96,6 +67,8 @@ class Direct:
         # The product of the tilts that fired, kept as mantissa and exponent to save a logarithm.
         self._mantissa = code.variable(code.vector(1, kind))
         self._exponent = code.variable(code.vector(0, I32))
+        # Drawn a step ahead, so that its logarithm holds nothing up.
+        self._exposure = code.variable(shop.stream.exponential(kind))
 
     def _read_counts(self, scope: Scope) -> dict[str, Value]:
         """The counts, after any interventions that are due."""
@@ -129,23 +102,22 @@ class Direct:
                 shop.guard.refuse(bad, Fault.HAZARD, here.given(now))
 
         steering = self._stretch.steer(counts, hazards, left)
-        choice = _Choice(shop, list(map(times, hazards, steering.tilts)), kind)
-        wait = shop.stream.exponential(kind) / abs(choice.total)
-        fires, passed = wait < steering.reach, minimum(wait, steering.reach)
-        self._advance(counts, choice, fires, passed)
+        drawn = lottery.draw(shop, list(map(times, hazards, steering.tilts)), kind)
+        exposure, self._exposure.value = self._exposure.value, shop.stream.exponential(kind)
+        # Asking whether a lane fires does not have to wait for the division.
+        fires = exposure < drawn.total * steering.reach
+        passed = minimum(exposure / abs(drawn.total), steering.reach)
+        self._advance(counts, drawn, fires, passed)
         if any(tilt != 1 for tilt in steering.tilts):
-            self._integral.value += (choice.total - total_of(hazards)) * passed
-            self._divide_weight(choice.look_up(steering.tilts, fires, 1))
+            untilted = total_of(shop.network.directions.gross(hazards))
+            self._integral.value += (drawn.total - untilted) * passed
+            self._divide_weight(drawn.look_up(steering.tilts, fires, 1))
 
     def _advance(
-        self, counts: Mapping[str, Value], choice: _Choice, fires: Value, passed: Value
+        self, counts: Mapping[str, Value], drawn: lottery.Lottery, fires: Value, passed: Value
     ) -> None:
-        counts = dict(counts)
-        for change, fired in zip(self._shop.network.changes, choice.masks(fires), strict=True):
-            for name, step in change.items():
-                counts[name] = where(fired, counts[name] + step, counts[name])
-        for name, variable in self.counts.items():
-            variable.value = counts[name]
+        for name, count in drawn.fired(counts, fires).items():
+            self.counts[name].value = count
         self._firings.value = where(fires, self._firings.value + 1, self._firings.value)
         self.left.value -= passed
 
@@ -163,95 +135,3 @@ class Direct:
         gain = self._integral.value.to(F64) - log_tilts
         paths.log_weight.value += where(paths.alive, gain, 0)
         self._outer_left.value = self.left.value.to(F64)
-
-
-class Thinned(Direct):
-    """Steps that propose firings at a bound on each hazard, and keep them by the hazard's share.
-
-    Interval arithmetic gives the bounds over a window, which each lane fits to a few proposals
-    and halves until no intervention's condition can change within it. The weight is that of the
-    thinned process, in which a rejection is one more reaction, tilted like the one it stands for.
-    """
-
-    def __init__(
-        self, shop: Workshop, paths: Paths, stretch: Stretch, left: Variable, kind: str
-    ) -> None:
-        super().__init__(shop, paths, stretch, left, kind)
-        self._window = shop.code.variable(left.value)
-        self._resolution = maximum(abs(stretch.start), abs(stretch.end)) * 2.0**-50
-
-    def _at(self, left: Value) -> dict[str, Value]:
-        return self._stretch.segment.at(maximum(self._stretch.end - left, self._stretch.start))
-
-    def _bounds(self, counts: Mapping[str, Value], span: Value) -> tuple[list[Interval], Value]:
-        """Each hazard's bounds over the next `span`, and whether the window can be used."""
-        shop, left = self._shop, self.left.value
-        now, then = self._at(left), self._at(left - span)
-        ranges = {
-            name: Interval.spanning(now[name], then[name])
-            for name in now
-            if now[name] is not then[name]
-        }
-        here = self._stretch.parameters.given({**now, **counts})
-        over = here.given(ranges)
-        bounds = [over.bounds(reaction.gated_hazard) for reaction in shop.network.reactions]
-        finite = [bound.upper < math.inf for bound in bounds]
-        conditions = [over.bounds(i.when) for i in shop.network.model.interventions]
-        settled = all_of((c.surely | ~c.possibly for c in conditions), shop.code)
-        shortest = span <= self._resolution
-        stuck = (left > 0) & shortest & ~all_of(finite, shop.code)
-        with shop.code.when(stuck.any()):
-            self._check_hazards(here, stuck, 0)
-            culprit = shop.code.vector(0)
-            for j, is_finite in enumerate(finite):
-                culprit = where(is_finite, culprit, j)
-            shop.guard.refuse(stuck, Fault.UNBOUNDED, here, culprit)
-        usable = all_of(finite, shop.code) & (settled | shortest)
-        return [
-            Interval(maximum(b.lower, 0), where(usable, maximum(b.upper, 0), 0)) for b in bounds
-        ], usable
-
-    def _check_hazards(self, scope: Scope, mask: Value, scale: Operand) -> list[Value]:
-        hazards = [scope(reaction.gated_hazard) for reaction in self._shop.network.reactions]
-        # Rounding may take a hazard that touches 0 just below it.
-        bad = any_of((~is_rate(hazard + 1e-9 * scale) for hazard in hazards), self._shop.code)
-        self._shop.guard.refuse(mask & bad, Fault.HAZARD, scope)
-        return hazards
-
-    def step(self, continue_if: Callable[[Value], None]) -> None:
-        shop, left, parameters = self._shop, self.left.value, self._stretch.parameters
-        counts = self._read_counts(parameters.given(self._at(left)))
-        span = minimum(left, maximum(self._window.value, self._resolution))
-        bounds, usable = self._bounds(counts, span)
-        uppers = [bound.upper for bound in bounds]
-        steering = self._stretch.steer(
-            counts, [minimum((b.lower + b.upper) * 0.5, b.upper) for b in bounds], left
-        )
-        tilts = [shop.code.vector(tilt) for tilt in steering.tilts]
-        # A reaction that must not fire is weighed by exp(−∫ bound) and, at proposals that come at
-        # the rate of the gap between its bounds, by a factor that corrects this to exp(−∫ hazard).
-        rates = [
-            where(q > 0, q * b.upper, maximum(b.upper - b.lower, 0))
-            for q, b in zip(tilts, bounds, strict=True)
-        ]
-        choice = _Choice(shop, rates, F64)
-        reach = where(usable, minimum(span, steering.reach), 0)
-        wait = shop.stream.exponential() / abs(choice.total)
-        proposes = wait < reach
-        passed = where(proposes, wait, reach)
-
-        then = parameters.given({**self._at(left - passed), **counts})
-        hazards = self._check_hazards(then, passed > 0, total_of(uppers))
-        tilt = choice.look_up(tilts, proposes, 1)
-        hazard, upper, rate = (choice.look_up(t, proposes, 0) for t in (hazards, uppers, rates))
-        fires = (tilt > 0) & (shop.stream.uniform() * upper < hazard)
-        self._advance(counts, choice, fires, passed)
-        self._divide_weight(where(tilt > 0, tilt, rate / (rate + upper - hazard)))
-        self._integral.value += (
-            sum((q - 1) * b for q, b in zip(tilts, uppers, strict=True)) * passed
-        )
-
-        # Aim for few wasted proposals, but do not let a distant peak shrink the window too fast.
-        slack = sum(maximum(b.upper - b.lower, 0) for b in bounds) * span
-        growth = where(slack < 0.025, 2, maximum(maths.sqrt(0.1 / shop.code.vector(slack)), 0.125))
-        self._window.value = span * where(usable, growth, 0.5)

@@ -9,8 +9,9 @@ which makes dense linear algebra sparse for free.
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -153,6 +154,10 @@ class Value:
         """Shifts zeros in."""
         return self._binary(other, "", "lshr")
 
+    def shifted_down(self, places: int) -> Value:
+        """Shifts copies of the sign in."""
+        return self._binary(places, "", "ashr")
+
     def __lt__(self, other: Operand) -> Value:
         return self._binary(other, "fcmp olt", "icmp slt")
 
@@ -182,6 +187,18 @@ class Value:
             return self
         position = self.code.value(index, I64)
         return self.code.emit(Type(self.type.kind), f"extractelement {self}, {position}")
+
+    def look_up(self, table: Sequence[float]) -> Value:
+        """For each lane's index, a float32 entry. LLVM makes one instruction of this with AVX2."""
+        type, element = Type(F32, self.type.lanes), Type(F32)
+        padded = [*table, *[0] * (type.lanes - len(table))]
+        entries = ", ".join(f"{element} {element.literal(entry)}" for entry in padded)
+        found, emit = self.code.constant(0, type), partial(self.code.emit, cost=1 / type.lanes / 2)
+        for lane in range(type.lanes):
+            index = emit(Type(I32), f"extractelement {self}, i32 {lane}")
+            entry = emit(element, f"extractelement {type} <{entries}>, {index}")
+            found = emit(type, f"insertelement {found}, {entry}, i32 {lane}")
+        return found
 
     def _reduce(self, name: str, *first: Value) -> Value:
         if self.type.lanes == 1:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from jumpfit._kernel import maths
 from jumpfit._kernel.arithmetic import Scope
+from jumpfit._kernel.directions import Directions
 from jumpfit._kernel.guides.base import LEAST_TILT
 from jumpfit._kernel.network import Network
 from jumpfit._kernel.values import Operand, Value, clip, dot, maximum, times, where
@@ -48,11 +49,11 @@ class Linearised:
 
 
 def effects_of(network: Network, gradients: Sequence[Mapping[str, Operand]]) -> list[list[Operand]]:
-    """What one firing of each reaction does to each column: on (column, reaction)."""
+    """What a move in each direction does to each column: on (column, direction)."""
     return [
         [
             dot(slopes.values(), (change.get(name, 0) for name in slopes))
-            for change in network.changes
+            for change in network.directions.changes
         ]
         for slopes in gradients
     ]
@@ -76,6 +77,7 @@ class Forecast:
     residuals: Sequence[Value]
     covariance: Matrix
     effects: Matrix
+    directions: Directions
 
     @classmethod
     def at_constant_hazards(
@@ -86,13 +88,17 @@ class Forecast:
         hazards: Sequence[Operand],
         to_go: Value,
     ) -> "Forecast":
+        directions = network.directions
+        net, gross = directions.net(hazards), directions.gross(hazards)
         predicted = {
-            name: count + times(dot(network.steps(name), hazards), to_go)
+            name: count + times(dot(directions.steps(name), net), to_go)
             for name, count in counts.items()
         }
         linear = Linearised.at(network, aim, predicted)
         effects = effects_of(network, linear.gradients)
-        return cls(linear.residuals, spread(effects, hazards, to_go, linear.noise), effects)
+        return cls(
+            linear.residuals, spread(effects, gross, to_go, linear.noise), effects, directions
+        )
 
     @cached_property
     def _factors(self) -> tuple[list[list[Operand]], list[Value], list[Value]]:
@@ -134,8 +140,9 @@ class Forecast:
         # Bounds also remove NaN: any positive, finite tilt is valid.
         bounded = [clip(pulls[k], -1e9, 1e9) for k in sorted(pulls)]
         shifts = [dot(column, bounded) for column in zip(*self.effects, strict=True)]
+        signed = (shifts[direction] * sign for direction, sign in self.directions.of_reactions)
         return [
-            maximum(shift + 1, LEAST_TILT) if isinstance(shift, Value) else 1.0 for shift in shifts
+            maximum(shift + 1, LEAST_TILT) if isinstance(shift, Value) else 1.0 for shift in signed
         ]
 
     @property
@@ -146,15 +153,18 @@ class Forecast:
         """
         lower, precisions, whitened = self._factors
         pulls = [w * p for w, p in zip(whitened, precisions, strict=True)]
-        tilts: list[Operand] = []
+        terms = []
         for column in zip(*self.effects, strict=True):
             steps: list[Operand] = []
             for row, effect in zip(lower, column, strict=True):
                 steps.append(effect - dot(row, steps))
-            triples = zip(pulls, steps, precisions, strict=True)
-            log_ratio = dot(steps, (pull + times(step, p * -0.5) for pull, step, p in triples))
-            if isinstance(log_ratio, Value):
-                log_ratio = clip(log_ratio, -1.15, 1e6)  # The least tilt is then about 0.3.
+            terms.append((dot(steps, pulls), dot(map(times, steps, steps), precisions)))
+        tilts: list[Operand] = []
+        for direction, sign in self.directions.of_reactions:
+            toward, length = terms[direction]
+            if isinstance(toward, Value):
+                # At the lower end, the tilt is about 0.3.
+                log_ratio = clip(toward * sign - 0.5 * length, -1.15, 1e6)
                 tilts.append(1 + log_ratio * (1 + 0.35 * log_ratio))
             else:
                 tilts.append(1.0)

@@ -138,7 +138,7 @@ class LinearNoise(Guide):
 
     def _solve_backward(self, leg: Leg, grid: "_Grid") -> None:
         """Carries the observations' gradients and variance back from the row to each window."""
-        network, code = self.network, self.code
+        network, code, directions = self.network, self.code, self.network.directions
         final = Linearised.at(network, leg.aim, self._path_at(grid.length))
         gradients = [
             {name: code.variable(code.value(slopes.get(name, 0))) for name in felt}
@@ -158,14 +158,15 @@ class LinearNoise(Guide):
                     durations = self.unless_marked([d * step for d in self._dampers(here, step)])
                     now = current()
                     effects = effects_of(network, now.gradients)
-                    firings = list(map(times, self.rates(here)[0], durations))
+                    firings = directions.gross(list(map(times, self.rates(here)[0], durations)))
                     for row, entries in zip(
                         noise, spread(effects, firings, 1, now.noise), strict=True
                     ):
                         for variable, entry in zip(row, entries, strict=True):
                             variable.value = entry
                     for slopes, effect in zip(gradients, effects, strict=True):
-                        weights = list(map(times, effect, durations))
+                        signed = (effect[k] * sign for k, sign in directions.of_reactions)
+                        weights = list(map(times, signed, durations))
                         for name, variable in slopes.items():
                             column = [
                                 here.sparse(s[name]) if name in s else 0 for s in self._slopes
@@ -207,15 +208,18 @@ class LinearNoise(Guide):
         left: Value,
     ) -> Steering:
         to_go, free = left + beyond, self.unless_marked(hazards)
-        effects = effects_of(self.network, model.gradients)
+        effects, directions = effects_of(self.network, model.gradients), self.network.directions
+        net, gross = directions.net(free), directions.gross(free)
         gaps = [
             residual - dot(slopes.values(), (counts[name] for name in slopes))
             for residual, slopes in zip(model.residuals, model.gradients, strict=True)
         ]
         residuals = [
-            gap - times(dot(row, free), to_go) for gap, row in zip(gaps, effects, strict=True)
+            gap - times(dot(row, net), to_go) for gap, row in zip(gaps, effects, strict=True)
         ]
-        forecast = Forecast(residuals, spread(effects, free, to_go, model.noise), effects)
+        forecast = Forecast(
+            residuals, spread(effects, gross, to_go, model.noise), effects, directions
+        )
         # While firings are still owed, their hazard should rise as 1 / (time left). Steering
         # afresh each time half of that has passed comes close, and hardly a path misses.
         owed = (gap * gap > 4 * model.noise[k][k] + 0.25 for k, gap in enumerate(gaps))

@@ -1,0 +1,115 @@
+"""One step of every lane, where hazards or conditions vary in time between firings."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from jumpfit._kernel import lottery, maths
+from jumpfit._kernel.arithmetic import Scope
+from jumpfit._kernel.code import Variable
+from jumpfit._kernel.faults import Fault
+from jumpfit._kernel.intervals import Interval, bounds_of
+from jumpfit._kernel.paths import Paths, Workshop, is_rate
+from jumpfit._kernel.stepping import Direct, Stretch
+from jumpfit._kernel.values import (
+    F64,
+    Operand,
+    Value,
+    all_of,
+    any_of,
+    maximum,
+    minimum,
+    total_of,
+    where,
+)
+
+
+class Thinned(Direct):
+    """Steps that propose firings at a bound on each hazard, and keep them by the hazard's share.
+
+    Interval arithmetic gives the bounds over a window, which each lane fits to a few proposals
+    and halves until no intervention's condition can change within it. The weight is that of the
+    thinned process, in which a rejection is one more reaction, tilted like the one it stands for.
+    """
+
+    def __init__(
+        self, shop: Workshop, paths: Paths, stretch: Stretch, left: Variable, kind: str
+    ) -> None:
+        super().__init__(shop, paths, stretch, left, kind)
+        self._window = shop.code.variable(left.value)
+        self._resolution = maximum(abs(stretch.start), abs(stretch.end)) * 2.0**-50
+
+    def _at(self, left: Value) -> dict[str, Value]:
+        return self._stretch.segment.at(maximum(self._stretch.end - left, self._stretch.start))
+
+    def _bounds(self, counts: Mapping[str, Value], span: Value) -> tuple[list[Interval], Value]:
+        """Each hazard's bounds over the next `span`, and whether the window can be used."""
+        shop, left = self._shop, self.left.value
+        now, then = self._at(left), self._at(left - span)
+        ranges = {
+            name: Interval.spanning(now[name], then[name])
+            for name in now
+            if now[name] is not then[name]
+        }
+        here = self._stretch.parameters.given({**now, **counts})
+        over = here.given(ranges)
+        bounds = [bounds_of(over, reaction.gated_hazard) for reaction in shop.network.reactions]
+        finite = [bound.upper < math.inf for bound in bounds]
+        conditions = [bounds_of(over, i.when) for i in shop.network.model.interventions]
+        settled = all_of((c.surely | ~c.possibly for c in conditions), shop.code)
+        shortest = span <= self._resolution
+        stuck = (left > 0) & shortest & ~all_of(finite, shop.code)
+        with shop.code.when(stuck.any()):
+            self._check_hazards(here, stuck, 0)
+            culprit = shop.code.vector(0)
+            for j, is_finite in enumerate(finite):
+                culprit = where(is_finite, culprit, j)
+            shop.guard.refuse(stuck, Fault.UNBOUNDED, here, culprit)
+        usable = all_of(finite, shop.code) & (settled | shortest)
+        return [
+            Interval(maximum(b.lower, 0), where(usable, maximum(b.upper, 0), 0)) for b in bounds
+        ], usable
+
+    def _check_hazards(self, scope: Scope, mask: Value, scale: Operand) -> list[Value]:
+        hazards = [scope(reaction.gated_hazard) for reaction in self._shop.network.reactions]
+        # Rounding may take a hazard that touches 0 just below it.
+        bad = any_of((~is_rate(hazard + 1e-9 * scale) for hazard in hazards), self._shop.code)
+        self._shop.guard.refuse(mask & bad, Fault.HAZARD, scope)
+        return hazards
+
+    def step(self, continue_if: Callable[[Value], None]) -> None:
+        shop, left, parameters = self._shop, self.left.value, self._stretch.parameters
+        counts = self._read_counts(parameters.given(self._at(left)))
+        span = minimum(left, maximum(self._window.value, self._resolution))
+        bounds, usable = self._bounds(counts, span)
+        uppers = [bound.upper for bound in bounds]
+        steering = self._stretch.steer(
+            counts, [minimum((b.lower + b.upper) * 0.5, b.upper) for b in bounds], left
+        )
+        tilts = [shop.code.vector(tilt) for tilt in steering.tilts]
+        # A reaction that must not fire is weighed by exp(−∫ bound) and, at proposals that come at
+        # the rate of the gap between its bounds, by a factor that corrects this to exp(−∫ hazard).
+        rates = [
+            where(q > 0, q * b.upper, maximum(b.upper - b.lower, 0))
+            for q, b in zip(tilts, bounds, strict=True)
+        ]
+        drawn = lottery.draw(shop, rates, F64)
+        reach = where(usable, minimum(span, steering.reach), 0)
+        wait = shop.stream.exponential() / abs(drawn.total)
+        proposes = wait < reach
+        passed = where(proposes, wait, reach)
+
+        then = parameters.given({**self._at(left - passed), **counts})
+        hazards = self._check_hazards(then, passed > 0, total_of(uppers))
+        tilt = drawn.look_up(tilts, proposes, 1)
+        hazard, upper, rate = (drawn.look_up(t, proposes, 0) for t in (hazards, uppers, rates))
+        fires = (tilt > 0) & (shop.stream.uniform() * upper < hazard)
+        self._advance(counts, drawn, fires, passed)
+        self._divide_weight(where(tilt > 0, tilt, rate / (rate + upper - hazard)))
+        self._integral.value += (
+            sum((q - 1) * b for q, b in zip(tilts, uppers, strict=True)) * passed
+        )
+
+        # Aim for few wasted proposals, but do not let a distant peak shrink the window too fast.
+        slack = sum(maximum(b.upper - b.lower, 0) for b in bounds) * span
+        growth = where(slack < 0.025, 2, maximum(maths.sqrt(0.1 / shop.code.vector(slack)), 0.125))
+        self._window.value = span * where(usable, growth, 0.5)
