@@ -40,9 +40,17 @@ class Simulator:
         resets[0] = True if reported is None else reported
         return cls(network, series, Timeline.of(network, series, resets), max_events)
 
-    def run(self, theta: Floats, key: int, initial: Floats | None, cancel: Ints) -> Floats:
+    def room_for(self, runs: int) -> Ints:
+        """For `fill`: on (count, row, run), with the runs rounded up to whole vectors."""
+        lanes = host().lanes
+        shape = len(self.network.state), len(self.series.times), -(-runs // lanes) * lanes
+        return np.empty(shape, np.int64)
+
+    def run(self, theta: Floats, key: int, initial: Floats | None, cancel: Ints) -> Ints:
         """Counts on (run, row, count), from `initial` on (run, count) or else the model's start."""
-        return self._run(theta, key, initial, cancel, ())[0]
+        room = self.room_for(len(theta))
+        self.fill(room, 0, theta, key, initial, cancel)
+        return room.T[: len(theta)]
 
     def run_marking_events(self, theta: Floats, key: int, cancel: Ints) -> tuple[Series, Floats]:
         """One run, with a row added at each firing that an `events` column marks."""
@@ -55,25 +63,34 @@ class Simulator:
             while not times or times[-1] < goal:
                 start = times[-1] if times else series.start
                 leg = replace(series, start=start, times=np.array([goal]), values=series.values[:1])
-                counts, stopped_at = Simulator.of(network, leg, self.max_events)._run(
-                    theta, (key + len(times)) % 2**63, rows[-1] if rows else None, cancel, stops
-                )
+                room = (simulator := Simulator.of(network, leg, self.max_events)).room_for(1)
+                initial, leg_key = rows[-1] if rows else None, (key + len(times)) % 2**63
+                stopped_at = simulator.fill(room, 0, theta, leg_key, initial, cancel, stops)
                 after = np.nextafter(start, np.inf)
                 times.append(goal if np.isnan(stopped_at[0]) else max(stopped_at[0], after))
-                rows.append(counts[:, 0])
+                rows.append(room.T[:1, 0].astype(float))
         values = np.full((len(times), series.values.shape[1]), np.nan)
         return replace(series, times=np.array(times), values=values), np.stack(rows, axis=1)
 
-    def _run(
-        self, theta: Floats, key: int, initial: Floats | None, cancel: Ints, stops: tuple[str, ...]
-    ) -> tuple[Floats, Floats]:
+    def fill(
+        self,
+        room: Ints,
+        first: int,
+        theta: Floats,
+        key: int,
+        initial: Floats | None,
+        cancel: Ints,
+        stops: tuple[str, ...] = (),
+    ) -> Floats:
+        """Writes runs from `first` on, a whole number of vectors in. Gives when each stopped."""
         network, length = self.network, len(self.series.times)
         kernel = simulation_kernel(network, host(), stops)
         stride = kernel.padded(len(theta))
         repeated = np.arange(stride) % len(theta)
-        states = aligned_zeros((length + 1, len(network.state) + 1, stride))
+        assert first + stride <= room.shape[2]
+        start = aligned_zeros((len(network.state) + 1, stride))
         if initial is not None:
-            states[0, :-1] = initial[repeated].T
+            start[:-1] = initial[repeated].T
         report, progress, stopped_at = new_report(network), np.zeros(2, np.int64), np.zeros(stride)
         status = kernel(
             theta=np.ascontiguousarray(theta[repeated].T),
@@ -88,14 +105,16 @@ class Simulator:
             resumes=initial is not None,
             max_events=self.max_events,
             budget=np.inf,
-            states=states,
+            initial=start,
+            counts=room.ravel()[first:],
+            pitch=room.shape[2],
             progress=progress,
             stopped_at=stopped_at,
         )
         if status == TOO_MANY_FIRINGS:
             raise self._runaway(progress[0], theta[progress[1]])
         raise_if_stopped(network, status, report)
-        return states[1:, :-1, : len(theta)].transpose(2, 0, 1), stopped_at
+        return stopped_at
 
     def _runaway(self, row: int, theta: Floats) -> ModelError:
         values = zip(self.network.model.parameters, theta, strict=True)

@@ -22,28 +22,28 @@ def _unsteered(counts: Mapping[str, Value], hazards: Sequence[Value], left: Valu
 
 
 def write_simulator(network: Network, lanes: int, stops: Sequence[str]) -> Code:
-    """`states` is on (row of the table, count or log weight, run). Its row 0 is read if `resumes`.
+    """Writes `counts` on (count, row, run), with `pitch` places for runs in each row.
 
-    `stride` is `runs` rounded up to whole vectors. `stops` is as for `EventLoop`.
+    `theta` and `initial` are on (name, run), with `stride` places: `runs` rounded up to whole
+    vectors. `initial` is laid out as `Paths` are, and is read only if `resumes`. `stops` is as for
+    `EventLoop`.
     """
     shop = Workshop(network, lanes)
     code = shop.code
     timeline, loop = TimelineReader(code, network), EventLoop(shop, stops)
-    theta, states, stride = code.array("theta"), code.array("states"), code.scalar("stride")
+    theta, initial, stride = code.array("theta"), code.array("initial"), code.scalar("stride")
     key, resumes, rows = code.scalar("key"), code.scalar("resumes"), code.scalar("length")
     progress, stopped_at = code.array("progress", I64), code.array("stopped_at")
-    runs = code.scalar("runs")
-    row_size = stride * (len(network.state) + 1)
+    runs, written, pitch = code.scalar("runs"), code.array("counts", I64), code.scalar("pitch")
     for offset in code.range(0, stride, lanes):
         names = network.model.parameters
         parameters = Scope(code, {n: theta.load(stride * k + offset) for k, n in enumerate(names)})
         shop.stream.seed(key, offset)
         used = code.lane_index + offset < runs
         with code.when(resumes.equals(0)):
-            Paths.initial(shop, parameters.given(timeline.row(0)), used).store(
-                states + offset, stride
-            )
-        paths = Paths.load(shop, states + offset, stride)
+            drawn = Paths.initial(shop, parameters.given(timeline.row(0)), used)
+            drawn.store(initial + offset, stride)
+        paths = Paths.load(shop, initial + offset, stride)
         paths.log_weight.value = where(used, 0, -math.inf)
         loop.stopped_at.value = math.nan
         for index in code.range(1, rows + 1):
@@ -53,18 +53,14 @@ def write_simulator(network: Network, lanes: int, stops: Sequence[str]) -> Code:
             for segment in timeline.segments(row):
                 counts = paths.counts
                 safe = loop.enter(segment, parameters, counts, reduce(maximum, counts.values()))
-                loop.run(
-                    paths,
-                    Stretch(parameters, segment, segment.start, segment.end, _unsteered),
-                    safe,
-                )
+                stretch = Stretch(parameters, segment, segment.start, segment.end, _unsteered)
+                loop.run(paths, stretch, safe)
             with code.when(loop.cut.value > 0):
-                progress[0] = index - 1
-                progress[1] = offset + where(
-                    paths.alive | ~used, 0, code.lane_index.to(F64)
-                ).max().to(I64)
+                lane = where(paths.alive | ~used, 0, code.lane_index.to(F64)).max().to(I64)
+                progress[0], progress[1] = index - 1, offset + lane
                 code.leave(TOO_MANY_FIRINGS)
             paths.intervene(parameters.given(row), used & loop.stopped_at.value.is_nan())
-            paths.store(states + row_size * index + offset, stride)
+            for k, count in enumerate(paths.counts.values()):
+                written.store((rows * k + index - 1) * pitch + offset, count)
         stopped_at.store(offset, loop.stopped_at.value)
     return code

@@ -4,16 +4,30 @@ Densities and moments are expression trees, so the kernel compiles them like any
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from jumpfit._model.expressions import ONE, ZERO, Expr, Term, call, where
+from jumpfit._arrays import Floats, Mask
+from jumpfit._model.expressions import (
+    NUMPY,
+    ONE,
+    TESTS,
+    ZERO,
+    Expr,
+    Name,
+    Term,
+    call,
+    evaluate,
+    where,
+)
 
 Support = Literal["real", "positive", "count"]
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
+_TESTS = {**NUMPY, **TESTS}
+"""Leaves truth as booleans, which take an eighth of the memory."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +50,14 @@ class Family:
     mode: Callable[..., Expr] | None = None
     """Given for log-concave counts, which can then be initial counts."""
 
+    def can_sample(self, arguments: Mapping[str, Floats]) -> Mask:
+        """Where these arguments, by name, are valid, and give counts that NumPy can hold."""
+        names = list(map(Name, self.arguments))
+        allowed = self.valid(*names)
+        if self.support == "count":
+            allowed &= self.moments(*names)[0] <= 1e15
+        return np.asarray(evaluate(allowed, arguments.__getitem__, _TESTS), bool)
+
 
 def _log(value: Term) -> Expr:
     return call("log", value)
@@ -52,6 +74,11 @@ def _times(count: Expr, logarithm: Expr) -> Expr:
 
 def _is_count(value: Expr) -> Expr:
     return (value >= 0) & call("==", value, call("floor", value)) & (value < math.inf)
+
+
+def _standard_normal(rng: np.random.Generator, like: Floats) -> Floats:
+    """In the same order in memory, so that arithmetic on the two runs straight through."""
+    return rng.standard_normal(out=np.empty_like(like))
 
 
 def _exact(y: Expr, value: Expr) -> Expr:
@@ -98,7 +125,7 @@ NORMAL = Family(
     requirement="the mean must be a number and sd at least 0",
     log_density=_normal,
     moments=lambda mean, sd: (mean, sd * sd),
-    sample=lambda rng, mean, sd: mean + sd * rng.standard_normal(np.shape(mean)),
+    sample=lambda rng, mean, sd: mean + sd * _standard_normal(rng, mean),
 )
 _OTHERS = (
     Family(
@@ -109,7 +136,7 @@ _OTHERS = (
         requirement="mu must be a number and sigma above 0",
         log_density=lambda y, mu, sigma: _normal(_log(y), mu, sigma) - _log(y),
         moments=lambda mu, sigma: (mu, sigma * sigma),
-        sample=lambda rng, mu, sigma: np.exp(mu + sigma * rng.standard_normal(np.shape(mu))),
+        sample=lambda rng, mu, sigma: np.exp(mu + sigma * _standard_normal(rng, mu)),
         transform=_log,
     ),
     Family(

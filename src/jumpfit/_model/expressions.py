@@ -131,6 +131,17 @@ def _lgamma(value: Any) -> Any:
     return gammaln(value)
 
 
+TESTS: Operations = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+}
 NUMPY: Operations = {
     "number": np.float64,
     "+": np.add,
@@ -139,15 +150,7 @@ NUMPY: Operations = {
     "/": np.divide,
     "^": np.power,
     "neg": np.negative,
-    "<": _truth(np.less),
-    "<=": _truth(np.less_equal),
-    ">": _truth(np.greater),
-    ">=": _truth(np.greater_equal),
-    "==": _truth(np.equal),
-    "!=": _truth(np.not_equal),
-    "and": _truth(np.logical_and),
-    "or": _truth(np.logical_or),
-    "not": _truth(np.logical_not),
+    **{name: _truth(test) for name, test in TESTS.items()},
     "where": np.where,
     "exp": np.exp,
     "log": np.log,

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from jumpfit._arrays import Counts, Floats, Ints, Mask
+from jumpfit._arrays import Counts, Floats, Ints
 from jumpfit._data.data import Series
 from jumpfit._data.times import label
 from jumpfit._errors import ModelError
@@ -49,7 +49,8 @@ class Runs:
         for some in (slice(first, first + step) for first in range(0, rows, step)):
             part = replace(series, times=series.times[some])
             values = named_values(network, part, part.times, theta, counts[:, some])
-            observed[:, some] = _observe(network, part, values, runs, rng)
+            for k, drawn in enumerate(_observe(network, part, values, runs, rng)):
+                observed[k, some] = drawn.T
         return cls(series, named_values(network, series, series.times, theta, counts), observed.T)
 
 
@@ -67,18 +68,16 @@ def simulate_counts(
     initial: Floats | None = None,
 ) -> Counts:
     """On (run, row, count)."""
-    shape = (len(simulator.network.state), len(simulator.series.times), len(theta))
-    counts = np.empty(shape, np.int64).T
+    room = simulator.room_for(len(theta))
 
     def task(block: slice, key: int, cancel: Ints) -> None:
-        counts[block] = simulator.run(
-            theta[block], key, None if initial is None else initial[block], cancel
-        )
+        start = None if initial is None else initial[block]
+        simulator.fill(room, block.start, theta[block], key, start, cancel)
 
     blocks = [slice(first, first + _BLOCK) for first in range(0, len(theta), _BLOCK)]
     keys = rng.integers(2**63, size=len(blocks)).tolist()
     threads.map(partial(task, block, key) for block, key in zip(blocks, keys, strict=True))
-    return counts
+    return room.T[: len(theta)]
 
 
 def _observe(
@@ -87,17 +86,18 @@ def _observe(
     values: dict[str, Floats],
     runs: int,
     rng: np.random.Generator,
-) -> Floats:
-    """On (column, time, run)."""
+) -> list[Floats]:
+    """For each column, on (run, time)."""
     model, shape, drawn = network.model, (runs, len(series.times)), {}
     for column, distribution in distributions(model.observations).items():
-        arguments = [np.broadcast_to(compute(a, values), shape) for a in distribution.arguments]
-        invalid: Mask = np.broadcast_to(compute(distribution.valid, values) == 0, shape)
-        if distribution.family.support == "count":
-            invalid = invalid | (compute(distribution.moments[0], values) > 1e15)
-        if invalid.any():
-            run, row = np.argwhere(invalid)[0]
-            family = distribution.family
+        family = distribution.family
+        given = {
+            n: compute(a, values)
+            for n, a in zip(family.arguments, distribution.arguments, strict=True)
+        }
+        arguments = [np.broadcast_to(argument, shape) for argument in given.values()]
+        if not (allowed := family.can_sample(given)).all():
+            run, row = np.argwhere(~np.broadcast_to(allowed, shape))[0]
             pairs = zip(family.arguments, arguments, strict=True)
             listed = ", ".join(f"{name} = {argument[run, row]:.6g}" for name, argument in pairs)
             raise ModelError(
@@ -105,7 +105,7 @@ def _observe(
                 f"{label(series, series.times[row])}. In {family.name}, {family.requirement}: "
                 "change the expression, or its parameters."
             )
-        drawn[column] = values[cell(column).name] = distribution.family.sample(rng, *arguments)
+        drawn[column] = values[cell(column).name] = family.sample(rng, *arguments)
     for column, j in network.marked.items():
         drawn[column] = values[Counter("count", network.reactions[j].name).name]
-    return np.reshape([drawn[column].T for column in model.columns], (-1, *shape[::-1]))
+    return [drawn[column] for column in model.columns]
