@@ -10,7 +10,7 @@ from jumpfit._data.times import label
 from jumpfit._filters.problem import Step
 from jumpfit._model.model import Model
 from jumpfit._samplers import weights as weighing
-from jumpfit._samplers.importance import shortfall
+from jumpfit._samplers.errors import shortfall
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.progress import duration
 

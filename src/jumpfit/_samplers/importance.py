@@ -2,20 +2,21 @@
 
 Their independence gives honest errors and an unbiased evidence, and sheds any bias of the pass.
 The number of draws comes from a pilot: stopping as soon as the errors look small enough would
-favour runs that missed the large weights.
+favour runs that missed the large weights. The mixture is refitted as draws come in. Each draw is
+weighed against the mixture that it came from, which earlier draws alone have shaped.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._samplers import weights as weighing
+from jumpfit._samplers.errors import log_leverage, shortfall
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.progress import duration
 from jumpfit._samplers.proposal import FAMILY, Proposal
-from jumpfit._samplers.space import reported
 from jumpfit._samplers.tuner import HOPELESS, Tuner
 from jumpfit._samplers.tuning import Trial
 
@@ -30,32 +31,14 @@ _CHEAP_DRAWS, _CHEAP_WORK = 4000, 2e9
 """So many draws are made, needed or not, if they take no more work than this."""
 _MOST_STATE = 2**26
 """In numbers, of the filters that are kept for `update`."""
+_WELL_FITTED = 25
+"""Effective draws for each number in a normal's mean and covariance, past which refitting stops."""
+_LEAST_FOR_REFIT = 200
+_MOST_GROWTH = 1.5
+"""Of the draws, at one look. One large weight asks for far more than it takes to dilute it."""
 _ROUND_WORK = 2e10
 _LONG_WAIT = 120
 """In seconds."""
-
-
-def errors(context: Context, sample: Particles) -> tuple[Floats, float]:
-    """Of each reported mean, and of the log evidence."""
-    weights = sample.weights
-    values = reported(context.problem.model, context.space.values(sample.points))
-    # Too few families give no error worth having. Ignoring their balance is on the safe side.
-    families = np.arange(len(sample)) // FAMILY if len(sample) >= 40 * FAMILY else None
-    of_means = weighing.errors_of_means(values, weights, families)
-    return of_means, weighing.error_of_log_mean(weights, families)
-
-
-def shortfall(context: Context, sample: Particles) -> float:
-    """How many times as many draws would bring every error to the tolerance."""
-    if not sample.ess:
-        return math.inf
-    values = reported(context.problem.model, context.space.values(sample.points))
-    of_means, of_evidence = errors(context, sample)
-    with np.errstate(all="ignore"):
-        relative = of_means / weighing.moments(values, sample.weights)[1]
-    # Spreads and quantiles gain little from balance, so the effective draws must suffice too.
-    worst = max([*relative[np.isfinite(relative)], of_evidence, 0.7 / math.sqrt(sample.ess)])
-    return float(worst / context.settings.tolerance) ** 2
 
 
 def _fit(context: Context, *samples: Particles) -> Proposal:
@@ -73,61 +56,82 @@ def _fit(context: Context, *samples: Particles) -> Proposal:
 
     points = np.concatenate([sample.points for sample in samples])
     log_weights = pooled([sample.log_weights for sample in samples])
+    log_weights += log_leverage(context, points, log_weights)
     scouting_weights = pooled([sample.scouting_weights for sample in samples])
     return Proposal.fit(context.space, points, log_weights, _DEFENSIVE, scouting_weights)
 
 
-def _extend(
-    context: Context, parts: list[Particles], trial: Trial, proposal: Proposal, total: int
-) -> None:
-    """Draws up to `total`, in rounds short enough to report on and to stop after."""
-    progress, filter = context.progress, trial.filter
-    total = min(FAMILY * math.ceil(total / FAMILY), context.settings.particles or 2**62)
-    state = sum(map(filter.size, range(len(context.problem.end))))
-    keeps = total * state <= _MOST_STATE and all(part.filter.keeps_finished for part in parts)
-    filter = replace(filter, keeps_finished=keeps)
-    most = max(int(_ROUND_WORK / trial.work), total // 6, 64)
-    began, first, speed = progress.elapsed, sum(map(len, parts)), 0.0
-    while (done := sum(map(len, parts))) < total and not (parts and progress.has_used(1)):
-        progress.report("Sampling the posterior", done, total, str(filter))
-        count = min(total - done, most)
-        if progress.time_left < math.inf:
-            count = int(min(count, max(speed * progress.time_left, FAMILY)))
-        count = min(FAMILY * math.ceil(count / FAMILY), total - done)
-        parts.append(context.draw(filter, proposal, count, context.problem.end))
-        speed = (done + count - first) / max(progress.elapsed - began, 1e-9)
-        if done == first > 0 and (wait := (total - done - count) / speed) > _LONG_WAIT:
-            progress.note(
-                f"Reaching the tolerance will take about {duration(wait)} more. For a rougher "
-                "answer sooner, raise tolerance or set max_time."
-            )
+@dataclass(eq=False)
+class _Draws:
+    """One attempt at a sample, with one filter."""
 
+    context: Context
+    trial: Trial
+    earlier: list[Particles]
+    """Samples that help to fit the proposal, and are no part of this one."""
+    _parts: list[Particles] = field(default_factory=list)
+    _refit_at: float = 0
+    _proposal: Proposal = field(init=False)
 
-def _complete(
-    context: Context,
-    pilot: Particles,
-    trial: Trial,
-    proposal: Proposal,
-    margin: float,
-    persist: bool,
-) -> tuple[Particles, bool]:
-    """The pilot and the further draws that it calls for, and whether to settle for them."""
-    settings, parts = context.settings, [pilot]
-    least = 1 / settings.tolerance**2
-    most = max(least / _LEAST_EFFICIENCY, _CHEAP_DRAWS)
-    # A small pilot tends to ask for too much: it takes no credit for balance, and its proposal
-    # has since been bettered. So a large request is met in two steps.
-    wanted = min(0.7 * margin * len(pilot) * shortfall(context, pilot), 4 * least)
-    total = settings.particles or max(wanted, least, min(_CHEAP_DRAWS, _CHEAP_WORK / trial.work))
-    while True:
-        _extend(context, parts, trial, proposal, math.ceil(total))
-        sample = Particles.join(parts)
-        short = shortfall(context, sample)
-        if short <= 1 or settings.particles or total >= most or context.progress.has_used(1):
-            return sample, True
-        if short > 5 and not persist:
-            return sample, False
-        total = min(len(sample) * min(margin * short, 4), most)
+    def __len__(self) -> int:
+        return sum(map(len, self._parts))
+
+    @property
+    def sample(self) -> Particles:
+        return Particles.join(self._parts)
+
+    def _refit(self) -> None:
+        samples = [*self.earlier, self.sample] if self._parts else self.earlier
+        self._proposal, dimension = _fit(self.context, *samples), self.context.space.dimension
+        enough = _WELL_FITTED * dimension * (dimension + 3) / 2
+        is_settled = self._parts and samples[-1].ess > enough
+        self._refit_at = math.inf if is_settled else max(_MOST_GROWTH * len(self), _LEAST_FOR_REFIT)
+
+    def extend(self, total: int) -> None:
+        """Draws up to `total`, in rounds short enough to refit, report and stop after."""
+        context, progress, filter = self.context, self.context.progress, self.trial.filter
+        total = min(FAMILY * math.ceil(total / FAMILY), context.settings.particles or 2**62)
+        state = sum(map(filter.size, range(len(context.problem.end))))
+        keeps = total * state <= _MOST_STATE and all(p.filter.keeps_finished for p in self._parts)
+        filter = replace(filter, keeps_finished=keeps)
+        most = max(int(_ROUND_WORK / self.trial.work), total // 6, 64)
+        began, first, speed = progress.elapsed, len(self), 0.0
+        while (done := len(self)) < total and not (done and progress.has_used(1)):
+            progress.report("Sampling the posterior", done, total, str(filter))
+            if done >= self._refit_at:
+                self._refit()
+            count = min(total - done, most)
+            if done >= _LEAST_FOR_REFIT and self._refit_at < math.inf:
+                count = min(count, done)
+            if progress.time_left < math.inf:
+                count = int(min(count, max(speed * progress.time_left, FAMILY)))
+            count = min(FAMILY * math.ceil(count / FAMILY), total - done)
+            self._parts.append(context.draw(filter, self._proposal, count, context.problem.end))
+            speed = (done + count - first) / max(progress.elapsed - began, 1e-9)
+            if done == first > 0 and (wait := (total - done - count) / speed) > _LONG_WAIT:
+                progress.note(
+                    f"Reaching the tolerance will take about {duration(wait)} more. For a rougher "
+                    "answer sooner, raise tolerance or set max_time."
+                )
+
+    def complete(self, margin: float, persist: bool) -> bool:
+        """Makes the further draws that the pilot calls for. Says whether to settle for them."""
+        context, settings = self.context, self.context.settings
+        least = 1 / settings.tolerance**2
+        most = max(least / _LEAST_EFFICIENCY, _CHEAP_DRAWS)
+        # A small pilot tends to ask for too much: it takes no credit for balance, and its proposal
+        # has since been bettered. So a large request is met in steps.
+        wanted = min(0.7 * margin * len(self) * shortfall(context, self.sample), 4 * least)
+        cheap = min(_CHEAP_DRAWS, _CHEAP_WORK / self.trial.work)
+        total = settings.particles or max(wanted, least, cheap)
+        while True:
+            self.extend(math.ceil(total))
+            short = shortfall(context, self.sample)
+            if short <= 1 or settings.particles or total >= most or context.progress.has_used(1):
+                return True
+            if short > 5 and not persist:
+                return False
+            total = min(len(self) * min(margin * short, _MOST_GROWTH), most)
 
 
 def sample_posterior(
@@ -145,19 +149,16 @@ def sample_posterior(
     is_hopeless = tuner.is_beaten and trial.variance > HOPELESS
     samples, restarts = [particles], 0
     while True:
-        parts: list[Particles] = []
-        _extend(context, parts, trial, _fit(context, *samples), size)
-        samples.append(pilot := Particles.join(parts))
+        draws = _Draws(context, trial, list(samples))
+        draws.extend(size)
+        samples.append(pilot := draws.sample)
         if is_hopeless and (len(samples) > 3 or progress.has_used(0.7)):
             return pilot
         last_chance = restarts == 2 or len(samples) > 8 or progress.has_used(0.7)
         if is_hopeless or (pilot.ess < _USABLE * size and len(samples) < 5 and not last_chance):
             continue
-        sample, settled = _complete(
-            context, pilot, trial, _fit(context, *samples), margin, last_chance
-        )
-        if settled:
-            return sample
+        if draws.complete(margin, persist=last_chance):
+            return draws.sample
         # A few weights dwarf the rest: cover where they lie, and calm the filter's own noise.
-        samples[-1], restarts = sample, restarts + 1
-        trial = tuner.calmer(trial, sample)
+        samples[-1], restarts = draws.sample, restarts + 1
+        trial = tuner.calmer(trial, samples[-1])

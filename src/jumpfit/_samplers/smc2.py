@@ -9,8 +9,9 @@ from jumpfit._filters.base import OUTCOME, log_likelihoods
 from jumpfit._filters.problem import Position
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.doubts import doubt_about_row, doubts_about_filters, doubts_about_weights
+from jumpfit._samplers.errors import errors, shortfall
 from jumpfit._samplers.history import History
-from jumpfit._samplers.importance import errors, sample_posterior, shortfall
+from jumpfit._samplers.importance import sample_posterior
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.pmmh import start_from_pmmh
