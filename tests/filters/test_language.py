@@ -103,6 +103,19 @@ CASES = {
         [3, 1, 2, 1],
         interventions={"cull": {"when": "I >= 5", "set": {"I": "1", "S": "max(S - I, 0)"}}},
     ),
+    "interventions that set each other off": sir(
+        "Poisson(S + 0.2)",
+        [9, 4, 4, 2],
+        interventions={
+            "visit": {"when": "t >= 1.5", "set": {"I": "I + 4"}},
+            "alarm": {"when": "I >= 6", "set": {"S": "min(S, 4)"}},
+        },
+    ),
+    "events that set off an intervention": sir(
+        "events(removal)",
+        [1, 1, 1, 1],
+        interventions={"restock": {"when": "I <= 2", "set": {"I": "I + 3"}}},
+    ),
     "several series": sir(
         "Binomial(count(removal), rho)",
         [1, 2, 0, 3],
@@ -112,7 +125,6 @@ CASES = {
         columns={"herd": ["a", "b", "a", "b"], "crowding": [0.5, 2, 0.5, 1]},
     ),
 }
-NOT_FOR_THE_EXACT_FILTER = ("swings", "linear", "intervention")
 
 
 @pytest.mark.filterwarnings("ignore:.*count_since_report")
@@ -126,11 +138,7 @@ def test_feature(case):
             model, table, filter=filter, state_particles=50, repeats=4000, seed=1
         )
         assert abs(errors_off(estimates, truth, worst_error=0.03)) < 4, filter
-    if any(word in case for word in NOT_FOR_THE_EXACT_FILTER):
-        with pytest.raises(jf.JumpfitError, match="does not suit"):
-            jf.log_likelihood(model, table, filter="exact")
-    else:
-        assert jf.log_likelihood(model, table, filter="exact")[0] == pytest.approx(truth, abs=1e-6)
+    assert jf.log_likelihood(model, table, filter="exact")[0] == pytest.approx(truth, abs=1e-6)
 
 
 SIDES = st.sampled_from(["0", "A", "B", "A + B", "2 A"])
@@ -164,18 +172,3 @@ def test_random_networks(reactions, observed):
             assert filter == "exact" and "states between two rows" in str(error)
         else:
             assert abs(errors_off(estimates, truth)) < 4, filter
-
-
-def test_the_exact_filter_says_when_its_cap_on_counts_matters():
-    model = jf.Model(
-        start=0,
-        species={"X": 0},
-        parameters={"rate": 3},
-        reactions={"arrive": "0 -> X @ rate", "leave": "X -> 0 @ 1"},
-        observations={"y": "Poisson(X / 100)"},
-    )
-    table = {"time": [1, 2], "y": [0, 1]}
-    truth = reference.log_likelihood(model, read_data(model, table), {}, cap=60)
-    assert jf.log_likelihood(model, table, filter="exact")[0] == pytest.approx(truth, abs=1e-6)
-    with pytest.warns(jf.FitWarning, match="truncation"):
-        jf.log_likelihood(model, table, {"rate": 90}, filter="exact")

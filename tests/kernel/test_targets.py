@@ -10,11 +10,11 @@ from known import ANSWERS, errors_off, files
 
 import jumpfit as jf
 from jumpfit._kernel.compiler import Target, optimise
+from jumpfit._kernel.exact.writer import ExactWriter
 from jumpfit._kernel.filtering import FilterWriter
 from jumpfit._kernel.guides import GUIDES
 from jumpfit._kernel.network import network_of
 from jumpfit._kernel.simulation import write_simulator
-from jumpfit._kernel.uniformisation import ExactWriter
 
 
 @pytest.mark.parametrize("filter", ["bootstrap", "guided", "guided-lna", "exact"])

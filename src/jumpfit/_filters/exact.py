@@ -11,20 +11,21 @@ from jumpfit._arrays import Floats, Ints
 from jumpfit._filters.base import Batch, Clouds, Filter
 from jumpfit._filters.particle import ParticleFilter
 from jumpfit._filters.problem import Problem
+from jumpfit._filters.shifts import TooManyStates, unknown_inputs
 from jumpfit._filters.state_space import (
     MOST_IN_A_ROW,
     MOST_IN_ALL,
     Explorer,
     Graph,
-    TooManyStates,
     entering,
     keys_of,
 )
 from jumpfit._kernel.compiler import Kernel, Target, aligned_zeros, compile_once, host
+from jumpfit._kernel.exact.chain import step_work
+from jumpfit._kernel.exact.writer import ExactWriter, scratch_vectors
 from jumpfit._kernel.faults import new_report, raise_if_stopped
 from jumpfit._kernel.filtering import TALLIES
 from jumpfit._kernel.network import Network
-from jumpfit._kernel.uniformisation import ExactWriter, scratch_vectors, step_work
 from jumpfit._model.expressions import Name, compute
 
 NEGLIGIBLE_CUT = 1e-5
@@ -49,7 +50,7 @@ class _Tables:
     @classmethod
     def of(cls, problem: Problem, series: int, most_states: int) -> "_Tables":
         network, timeline = problem.network, problem.timelines[series]
-        explorer = Explorer(network, {**problem.model.fixed, **problem.overrides}, timeline)
+        explorer = Explorer(network, problem.known, timeline)
         initial = explorer.initial_states()
         graphs = explorer.graphs(initial, most_states)
         exits = [np.zeros(len(graph.states), np.int32) for graph in graphs]
@@ -57,8 +58,12 @@ class _Tables:
             arrivals = entering(network, timeline.row(network, index + 2), graph.exits)
             exits[index][: graph.ends] = following.find(keys_of(arrivals))
         steps = keys_of(network.stoichiometry.T)
+        # Sorted, so that each state's unlisted target, which takes what is left, comes last.
+        moves = [np.unique(graph.find(graph.shifts), axis=0) for graph in graphs]
         sizes, ends, leaks = np.array([[len(g.states), g.ends, len(g.leaks)] for g in graphs]).T
-        fields = [sizes.cumsum() - sizes, sizes, ends, leaks.cumsum() - leaks, leaks]
+        shifts = np.array([len(pairs) for pairs in moves])
+        fields = [sizes.cumsum() - sizes, sizes, ends]
+        fields += [leaks.cumsum() - leaks, leaks, shifts.cumsum() - shifts, shifts]
         arguments = {
             "graphs": np.column_stack(fields).astype(np.int64),
             "states": np.concatenate([graph.states for graph in graphs]),
@@ -67,6 +72,7 @@ class _Tables:
             ),
             "exits": np.concatenate(exits),
             "leaks": np.concatenate([graph.leaks for graph in graphs]),
+            "shifts": np.concatenate(moves),
         }
         return cls(initial, graphs, arguments, int(sizes.max()) + 1)
 
@@ -98,8 +104,8 @@ class ExactFilter(Filter):
     is_random = False
 
     def objection(self) -> str | None:
-        if self.problem.model.interventions or self.problem.network.varies_in_time:
-            return "it takes no interventions, and no hazards that change smoothly in time"
+        for intervention, name in unknown_inputs(self.problem.network, self.problem.known):
+            return f"the counts that '{intervention}' sets depend on {name}, so cannot be listed"
         if self.preweight is not None:
             return "it has no use for a preweight"
         if _tables(self.problem) is None:
@@ -114,8 +120,8 @@ class ExactFilter(Filter):
             return None
         return (
             f"The exact filter's truncation may lose a share {min(cut, 1):.1g} of the likelihood: "
-            "counts go far above the data, or the fastest state needs more than max_events steps "
-            "between two rows. Use a particle filter."
+            "counts go far above the data, or it needs more than max_events steps between two "
+            "rows. Use a particle filter."
         )
 
     def steps_within(self, work: float) -> float:

@@ -44,7 +44,7 @@ def sample_counts(rng: np.random.Generator, clouds: Clouds, particles: Ints) -> 
 
 def one_step_ahead(
     filter: Filter, batch: Batch, index: int, paths: int, rng: np.random.Generator
-) -> Iterator[tuple[Ints, Floats]]:
+) -> Iterator[tuple[Ints, Ints]]:
     """For each row in turn: which living particles the paths came from, and their counts on
     (path, 1, count), given the rows before. Ends when every filter has died."""
     problem = filter.problem

@@ -34,6 +34,11 @@ class Problem:
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.model, self.data, self.overrides)
 
+    @property
+    def known(self) -> dict[str, float]:
+        """The parameters that have one value in every run."""
+        return {**self.model.fixed, **self.overrides}
+
     @cached_property
     def network(self) -> Network:
         return network_of(self.model)

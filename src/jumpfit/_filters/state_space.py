@@ -10,17 +10,16 @@ from functools import cache, cached_property
 import numpy as np
 
 from jumpfit._arrays import Floats, Ints, Keys, Mask
+from jumpfit._filters.shifts import TooManyStates, shifted, values_at
 from jumpfit._kernel.network import Network
 from jumpfit._kernel.timeline import Timeline
-from jumpfit._model.expressions import Expr, compute
+from jumpfit._model.expressions import Expr
 from jumpfit._model.likelihood import cell, log_densities
 
 MOST_IN_A_ROW, MOST_IN_ALL = 50_000, 2_000_000
 _HEADROOM = 60
-
-
-class TooManyStates(Exception):
-    pass
+_ROUNDS_AT_A_ROW = 8
+"""Of interventions. A state that may need more is kept, whatever the row holds."""
 
 
 @cache
@@ -46,6 +45,8 @@ class Graph:
     keys: Keys
     leaks: Ints
     """Pairs of a state and a reaction that would take a count past the cap."""
+    shifts: Keys
+    """Pairs of the keys of a state and of one that a round of interventions may make of it."""
 
     @cached_property
     def _order(self) -> Ints:
@@ -69,10 +70,7 @@ class Explorer:
         )
 
     def _values(self, expr: Expr, row: Mapping[str, float], states: Floats) -> Floats:
-        """At each state, or NaN if the value is not known."""
-        values = {**self._known, **row, **dict(zip(self._network.state, states.T, strict=True))}
-        result = compute(expr, values) if expr.names <= values.keys() else np.nan
-        return np.broadcast_to(result, len(states))
+        return values_at(self._network, expr, {**self._known, **row}, states)
 
     def _cap(self, index: int) -> float:
         """How far a row suggests following the counts of a network with no bound of its own."""
@@ -100,6 +98,9 @@ class Explorer:
         """One for each row, with no more than `room` states in all."""
         network, graphs, states = self._network, [], initial
         cap = initial.sum(axis=1).max() + _HEADROOM
+        for intervention in network.model.interventions:
+            for expr in intervention.assignments.values():
+                cap += np.nan_to_num(self._values(expr, {}, initial), posinf=0).max(initial=0)
         for index in range(1, len(self._timeline.rows)):
             row = self._timeline.row(network, index)
             cap = max(cap, self._cap(index))
@@ -123,37 +124,58 @@ class Explorer:
             possible &= ~(room[:, None] + 0.5 < ceiling.steps)
         return possible
 
-    def _explore(self, states: Floats, row: Mapping[str, float], cap: float) -> Graph:
+    def _explore(self, states: Floats, row: dict[str, float], cap: float) -> Graph:
         steps = self._network.stoichiometry.T
         seen: set[int] = set()
         levels, leaks = [states[:0]], [np.zeros((0, 2), np.int64)]
-        moves = row["last segment"] > row["first segment"]
+        shifts, moments = [np.zeros((0, 2), np.uint64)], self._timeline.moments(self._network, row)
         while len(states):
             keys, first = np.unique(keys_of(states), return_index=True)
             is_new = [key not in seen for key in keys.tolist()]
             levels.append(states[first[is_new]])
             if len(seen) + len(levels[-1]) > MOST_IN_A_ROW or len(levels) > MOST_IN_A_ROW / 5:
                 raise TooManyStates
-            source, reaction = np.nonzero(self._possible(levels[-1], row) & moves)
+            source, reaction = np.nonzero(self._possible(levels[-1], row) & bool(moments))
             states = levels[-1][source] + steps[reaction]
             outside = (states > cap).any(axis=1)
             leaks.append(np.column_stack([len(seen) + source, reaction])[outside])
             seen.update(keys.tolist())
             states = states[~outside]
-        return self._finish(np.concatenate(levels), np.concatenate(leaks), row)
+            for moment in moments if self._network.model.interventions else ():
+                source, after = shifted(self._network, {**self._known, **moment}, levels[-1])
+                is_within = ((after >= 0) & (after <= cap)).all(axis=1, keepdims=True)
+                after = np.where(is_within, after, -1)  # No listed state has that key.
+                shifts.append(np.column_stack([keys_of(levels[-1][source]), keys_of(after)]))
+                states = np.vstack([states, after[after[:, 0] >= 0]])
+        return self._finish(
+            np.concatenate(levels), np.concatenate(leaks), np.concatenate(shifts), row
+        )
 
-    def _finish(self, states: Floats, leaks: Ints, row: Mapping[str, float]) -> Graph:
+    def _can_give(self, row: Mapping[str, float], states: Floats) -> Mask:
+        """The states that may give a row's cells, once any interventions at its time are done."""
+        fits, origins = np.zeros(len(states), bool), np.arange(len(states))
+        for round in range(_ROUNDS_AT_A_ROW):
+            possible = [self._values(d, row, states) != -np.inf for d in self._densities]
+            fits[origins[np.all(possible, axis=0) if possible else slice(None)]] = True
+            known = {**self._known, **row}
+            source, states = shifted(self._network, known, states, is_first_round=not round)
+            if not len(origins := origins[source]):
+                break
+        fits[origins] = True
+        return fits
+
+    def _finish(self, states: Floats, leaks: Ints, shifts: Keys, row: Mapping[str, float]) -> Graph:
         """Puts first the states that can give the row's cells."""
         network, exits, fits = self._network, states, np.ones(len(states), bool)
         for column, j in network.marked.items():
             if row[cell(column).name] > 0:
                 fits &= (exits >= self._needs[j]).all(axis=1)
                 exits = exits + network.stoichiometry[:, j]
-        for density in self._densities:
-            fits &= self._values(density, row, exits) != -np.inf
+        fits &= self._can_give(row, exits)
         order = np.argsort(~fits, kind="stable")
         leaks[:, 0] = np.argsort(order)[leaks[:, 0]]
-        return Graph(states[order], int(fits.sum()), exits[fits], keys_of(states[order]), leaks)
+        states = states[order]
+        return Graph(states, int(fits.sum()), exits[fits], keys_of(states), leaks, shifts)
 
 
 def entering(network: Network, row: Mapping[str, float], states: Floats) -> Floats:

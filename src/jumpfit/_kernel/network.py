@@ -10,7 +10,7 @@ import numpy as np
 from jumpfit._arrays import Floats
 from jumpfit._kernel.directions import Directions
 from jumpfit._model.calculus import linear_form
-from jumpfit._model.expressions import TIME, ZERO, Call, Expr, Number
+from jumpfit._model.expressions import TIME, ZERO, Call, Expr, Name, Number
 from jumpfit._model.likelihood import Moments, cell, moments
 from jumpfit._model.model import Model
 from jumpfit._model.parts import Counter, Events, Intervention, Noisy
@@ -38,15 +38,15 @@ def _switch_time(node: Expr) -> float | None:
     return None
 
 
-def _nodes(roots: list[Expr]) -> set[Expr]:
+def _nodes(roots: list[Expr]) -> list[Expr]:
     """All subtrees, but for those inside a switch at a fixed time."""
-    seen: set[Expr] = set()
+    seen: dict[Expr, None] = {}
     while roots:
         node = roots.pop()
         if node not in seen and isinstance(node, Call) and _switch_time(node) is None:
             roots += node.arguments
-        seen.add(node)
-    return seen
+        seen[node] = None
+    return list(seen)
 
 
 def was_true(intervention: Intervention) -> str:
@@ -92,7 +92,7 @@ class Network:
         return not expr.names.isdisjoint(self.state)
 
     @cached_property
-    def _dynamics(self) -> set[Expr]:
+    def _dynamics(self) -> list[Expr]:
         roots = [reaction.rate for reaction in self.reactions]
         for intervention in self.model.interventions:
             roots += [intervention.when, *intervention.assignments.values()]
@@ -103,11 +103,22 @@ class Network:
         """Fixed times at which a hazard or a condition may jump."""
         return sorted({time for time in map(_switch_time, self._dynamics) if time is not None})
 
+    def varies(self, expr: Expr) -> bool:
+        """Whether a value can change between firings, knots and switch times."""
+        is_linear = any(self.model.covariates.get(name) == "linear" for name in expr.names)
+        return is_linear or (TIME.name in expr.names and TIME in _nodes([expr]))
+
     @cached_property
     def varies_in_time(self) -> bool:
-        """Whether a hazard or a condition can change between firings, knots and switch times."""
-        linear = {name for name, kind in self.model.covariates.items() if kind == "linear"}
-        return TIME in self._dynamics or any(node.names & linear for node in self._dynamics)
+        """Whether any hazard, condition or assignment does."""
+        return any(self.varies(node) for node in self._dynamics if isinstance(node, Name))
+
+    @cached_property
+    def jumps(self) -> list[Expr]:
+        """The tests and roundings whose value can jump between switch times."""
+        steps = _COMPARISONS | {"floor", "ceil", "round"}
+        calls = (node for node in self._dynamics if isinstance(node, Call))
+        return [node for node in calls if node.operation in steps and self.varies(node)]
 
     @cached_property
     def suits_float32(self) -> bool:

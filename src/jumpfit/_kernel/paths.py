@@ -14,7 +14,7 @@ from jumpfit._model.distributions import Distribution
 from jumpfit._model.expressions import Name, Number
 from jumpfit._model.likelihood import cell, log_densities
 
-_LONGEST_CASCADE = 1000
+LONGEST_CASCADE = 1000
 
 
 class Workshop:
@@ -110,29 +110,35 @@ class Paths:
                 self.update(changed, self.alive)
 
     def intervene(self, scope: Scope, mask: Value) -> None:
-        """Applies, in order, each intervention whose condition has turned true, until none has."""
-        code, interventions = self._code, self._network.model.interventions
-        if not interventions:
+        """Applies each intervention whose condition has turned true, until none has."""
+        if not self._network.model.interventions:
             return
-        rounds = code.variable(0.0)
-        with code.loop() as continue_if:
-            here = scope.given(self.counts)
-            turned = (here.holds(i.when) ^ here.holds(Name(was_true(i))) for i in interventions)
-            unsettled = mask & any_of(turned, code)
+        rounds = self._code.variable(0.0)
+        with self._code.loop() as continue_if:
+            unsettled = mask & self.unsettled(scope)
             continue_if(unsettled.any())
-            endless = unsettled & (rounds.value > _LONGEST_CASCADE)
-            self._shop.guard.refuse(endless, Fault.ENDLESS_INTERVENTIONS, here)
+            self.intervene_once(scope, unsettled, rounds.value > LONGEST_CASCADE)
             rounds.value += 1
-            due = [
-                mask & here.holds(i.when) & ~here.holds(Name(was_true(i))) for i in interventions
-            ]
-            self.update({was_true(i): code.vector(here.holds(i.when)) for i in interventions}, mask)
-            for position, (intervention, fires) in enumerate(zip(interventions, due, strict=True)):
-                here = scope.given(self.counts)
-                new = {name: _as_count(here(e)) for name, e in intervention.assignments.items()}
-                bad = fires & ~all_of((valid for _, valid in new.values()), code)
-                self._shop.guard.refuse(bad, Fault.ASSIGNMENT, here, position)
-                self.update({name: count for name, (count, _) in new.items()}, fires)
+
+    def unsettled(self, scope: Scope) -> Value:
+        """Where a condition differs from what it was when last looked at."""
+        here, interventions = scope.given(self.counts), self._network.model.interventions
+        turned = (here.holds(i.when) ^ here.holds(Name(was_true(i))) for i in interventions)
+        return any_of(turned, self._code)
+
+    def intervene_once(self, scope: Scope, mask: Value, is_endless: Value) -> None:
+        """One round: looks at every condition, then applies in order those that turned true."""
+        code, interventions = self._code, self._network.model.interventions
+        here = scope.given(self.counts)
+        due = [mask & here.holds(i.when) & ~here.holds(Name(was_true(i))) for i in interventions]
+        self.update({was_true(i): code.vector(here.holds(i.when)) for i in interventions}, mask)
+        self._shop.guard.refuse(mask & is_endless, Fault.ENDLESS_INTERVENTIONS, here)
+        for position, (intervention, fires) in enumerate(zip(interventions, due, strict=True)):
+            here = scope.given(self.counts)
+            new = {name: _as_count(here(e)) for name, e in intervention.assignments.items()}
+            bad = fires & ~all_of((valid for _, valid in new.values()), code)
+            self._shop.guard.refuse(bad, Fault.ASSIGNMENT, here, position)
+            self.update({name: count for name, (count, _) in new.items()}, fires)
 
     def observe(self, scope: Scope) -> None:
         """Weighs by the density of a row's cells."""

@@ -38,20 +38,17 @@ class Thinned(Direct):
         self._window = shop.code.variable(left.value)
         self._resolution = maximum(abs(stretch.start), abs(stretch.end)) * 2.0**-50
 
+    def _time(self, left: Value) -> Value:
+        return maximum(self._stretch.end - left, self._stretch.start)
+
     def _at(self, left: Value) -> dict[str, Value]:
-        return self._stretch.segment.at(maximum(self._stretch.end - left, self._stretch.start))
+        return self._stretch.segment.at(self._time(left))
 
     def _bounds(self, counts: Mapping[str, Value], span: Value) -> tuple[list[Interval], Value]:
         """Each hazard's bounds over the next `span`, and whether the window can be used."""
         shop, left = self._shop, self.left.value
-        now, then = self._at(left), self._at(left - span)
-        ranges = {
-            name: Interval.spanning(now[name], then[name])
-            for name in now
-            if now[name] is not then[name]
-        }
-        here = self._stretch.parameters.given({**now, **counts})
-        over = here.given(ranges)
+        here = self._stretch.parameters.given({**self._at(left), **counts})
+        over = here.given(self._stretch.segment.over(self._time(left), self._time(left - span)))
         bounds = [bounds_of(over, reaction.gated_hazard) for reaction in shop.network.reactions]
         finite = [bound.upper < math.inf for bound in bounds]
         conditions = [bounds_of(over, i.when) for i in shop.network.model.interventions]

@@ -14,6 +14,7 @@ from jumpfit._arrays import Floats, Mask
 from jumpfit._data.covariates import value_at
 from jumpfit._data.data import Series
 from jumpfit._kernel.code import Array, Code
+from jumpfit._kernel.intervals import Interval
 from jumpfit._kernel.network import Network
 from jumpfit._kernel.values import I64, Operand, Value, minimum
 from jumpfit._model.likelihood import cell
@@ -87,6 +88,15 @@ class Timeline:
             aimed[1:],
         )
 
+    def moments(self, network: Network, row: dict[str, float]) -> list[dict[str, float]]:
+        """The time and covariates at the start and in the middle of each segment before a row."""
+        found = []
+        for segment in self.segments[int(row["first segment"]) : int(row["last segment"])]:
+            fields = dict(zip(_segment_fields(network), segment.tolist(), strict=True))
+            start, end = fields["segment start"], fields["segment end"]
+            found += [fields | {"t": start}, fields | {"t": (start + end) * 0.5}]
+        return found
+
     def row(self, network: Network, index: int) -> dict[str, float]:
         return dict(zip(_row_fields(network), self.rows[index].tolist(), strict=True))
 
@@ -107,6 +117,14 @@ class Segment:
                 share = (time - self.start) / (self.end - self.start)
                 values[name] += self._fields[f"rise {name}"] * share
         return values
+
+    def over(self, start: Value, end: Value) -> dict[str, Value | Interval]:
+        """The same between two times, for `bounds_of`."""
+        first, last = self.at(start), self.at(end)
+        return {
+            name: value if value is last[name] else Interval.spanning(value, last[name])
+            for name, value in first.items()
+        }
 
     @property
     def inside(self) -> dict[str, Value]:
