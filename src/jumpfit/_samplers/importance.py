@@ -41,6 +41,19 @@ _LONG_WAIT = 120
 """In seconds."""
 
 
+def _for_fitting(points: Floats, log_weights: Floats) -> Floats:
+    """Log weights that sum to the effective number of distinct points.
+
+    The largest are cut down. They are mostly a filter's luck, and would drown all the rest.
+    """
+    alive = np.sort(log_weights[log_weights > -np.inf])
+    cap = alive[-math.ceil(math.sqrt(len(alive)) / 4)]
+    capped = np.minimum(log_weights - cap, 0)
+    merged = np.bincount(np.unique(points, axis=0, return_inverse=True)[1].ravel(), np.exp(capped))
+    scaled: Floats = capped + math.log(merged.sum() / np.square(merged).sum())
+    return scaled
+
+
 def _fit(context: Context, *samples: Particles) -> Proposal:
     """Each sample counts by its effective size."""
     samples = tuple(sample for sample in samples if sample.ess)
@@ -49,10 +62,8 @@ def _fit(context: Context, *samples: Particles) -> Proposal:
     samples = tuple(s for s in samples if s.log_evidence > best - 5 or s is samples[-1])
 
     def pooled(parts: list[Floats]) -> Floats:
-        sizes = [math.log(weighing.ess(part) / len(part)) for part in parts]
-        return np.concatenate(
-            [p - weighing.log_mean(p) + n for p, n in zip(parts, sizes, strict=True)]
-        )
+        pairs = zip(samples, parts, strict=True)
+        return np.concatenate([_for_fitting(sample.points, part) for sample, part in pairs])
 
     points = np.concatenate([sample.points for sample in samples])
     log_weights = pooled([sample.log_weights for sample in samples])
@@ -101,27 +112,27 @@ class _Draws:
             if done >= self._refit_at:
                 self._refit()
             count = min(total - done, most)
-            if done >= _LEAST_FOR_REFIT and self._refit_at < math.inf:
-                count = min(count, done)
+            if self._refit_at < math.inf:
+                count = min(count, max(done, 2 * _LEAST_FOR_REFIT))
             if progress.time_left < math.inf:
                 count = int(min(count, max(speed * progress.time_left, FAMILY)))
             count = min(FAMILY * math.ceil(count / FAMILY), total - done)
             self._parts.append(context.draw(filter, self._proposal, count, context.problem.end))
             speed = (done + count - first) / max(progress.elapsed - began, 1e-9)
-            if done == first > 0 and (wait := (total - done - count) / speed) > _LONG_WAIT:
+            if done == first and (wait := (total - done - count) / speed) > _LONG_WAIT:
                 progress.note(
                     f"Reaching the tolerance will take about {duration(wait)} more. For a rougher "
                     "answer sooner, raise tolerance or set max_time."
                 )
 
-    def complete(self, margin: float, persist: bool) -> bool:
-        """Makes the further draws that the pilot calls for. Says whether to settle for them."""
+    def complete(self, pilot: Particles, margin: float, persist: bool) -> bool:
+        """Makes the draws that the pilot calls for. Says whether to settle for them."""
         context, settings = self.context, self.context.settings
         least = 1 / settings.tolerance**2
         most = max(least / _LEAST_EFFICIENCY, _CHEAP_DRAWS)
         # A small pilot tends to ask for too much: it takes no credit for balance, and its proposal
         # has since been bettered. So a large request is met in steps.
-        wanted = min(0.7 * margin * len(self) * shortfall(context, self.sample), 4 * least)
+        wanted = min(0.7 * margin * len(pilot) * shortfall(context, pilot), 4 * least)
         cheap = min(_CHEAP_DRAWS, _CHEAP_WORK / self.trial.work)
         total = settings.particles or max(wanted, least, cheap)
         while True:
@@ -157,7 +168,10 @@ def sample_posterior(
         last_chance = restarts == 2 or len(samples) > 8 or progress.has_used(0.7)
         if is_hopeless or (pilot.ess < _USABLE * size and len(samples) < 5 and not last_chance):
             continue
-        if draws.complete(margin, persist=last_chance):
+        if settings.particles is None and not progress.has_used(0.3):
+            # The pilot came from the roughest proposal, and its large weights would set the errors.
+            draws = _Draws(context, trial, list(samples))
+        if draws.complete(pilot, margin, persist=last_chance):
             return draws.sample
         # A few weights dwarf the rest: cover where they lie, and calm the filter's own noise.
         samples[-1], restarts = draws.sample, restarts + 1
