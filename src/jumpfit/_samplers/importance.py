@@ -82,6 +82,7 @@ class _Draws:
     """Samples that help to fit the proposal, and are no part of this one."""
     _parts: list[Particles] = field(default_factory=list)
     _refit_at: float = 0
+    _foretold: float = 0
     _proposal: Proposal = field(init=False)
 
     def __len__(self) -> int:
@@ -98,8 +99,11 @@ class _Draws:
         is_settled = self._parts and samples[-1].ess > enough
         self._refit_at = math.inf if is_settled else max(_MOST_GROWTH * len(self), _LEAST_FOR_REFIT)
 
-    def extend(self, total: int) -> None:
-        """Draws up to `total`, in rounds short enough to refit, report and stop after."""
+    def extend(self, total: int, outlook: float = 0) -> None:
+        """Draws up to `total`, in rounds short enough to refit, report and stop after.
+
+        `outlook` is the number that the tolerance seems to need in the end.
+        """
         context, progress, filter = self.context, self.context.progress, self.trial.filter
         total = min(FAMILY * math.ceil(total / FAMILY), context.settings.particles or 2**62)
         state = sum(map(filter.size, range(len(context.problem.end))))
@@ -119,11 +123,15 @@ class _Draws:
             count = min(FAMILY * math.ceil(count / FAMILY), total - done)
             self._parts.append(context.draw(filter, self._proposal, count, context.problem.end))
             speed = (done + count - first) / max(progress.elapsed - began, 1e-9)
-            if done == first and (wait := (total - done - count) / speed) > _LONG_WAIT:
-                progress.note(
-                    f"Reaching the tolerance will take about {duration(wait)} more. For a rougher "
-                    "answer sooner, raise tolerance or set max_time."
-                )
+            self._warn_of_wait((max(total, outlook) - len(self)) / speed)
+
+    def _warn_of_wait(self, seconds: float) -> None:
+        if seconds > max(_LONG_WAIT, 2 * self._foretold):
+            self._foretold = seconds
+            self.context.progress.note(
+                f"Reaching the tolerance will take about {duration(seconds)} more. For a rougher "
+                "answer sooner, raise tolerance or set max_time."
+            )
 
     def complete(self, pilot: Particles, margin: float, persist: bool) -> bool:
         """Makes the draws that the pilot calls for. Says whether to settle for them."""
@@ -135,13 +143,15 @@ class _Draws:
         wanted = min(0.7 * margin * len(pilot) * shortfall(context, pilot), 4 * least)
         cheap = min(_CHEAP_DRAWS, _CHEAP_WORK / self.trial.work)
         total = settings.particles or max(wanted, least, cheap)
+        outlook = 0.0
         while True:
-            self.extend(math.ceil(total))
+            self.extend(math.ceil(total), outlook)
             short = shortfall(context, self.sample)
             if short <= 1 or settings.particles or total >= most or context.progress.has_used(1):
                 return True
             if short > 5 and not persist:
                 return False
+            outlook = min(len(self) * short, most)
             total = min(len(self) * min(margin * short, _MOST_GROWTH), most)
 
 
