@@ -1,4 +1,4 @@
-"""Writes a file whole or not at all, so that a full disk or a kill never damages the old one."""
+"""Reads files, and writes them whole or not at all, so that no full disk or kill damages one."""
 
 import errno
 import os
@@ -6,11 +6,14 @@ import secrets
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from glob import escape
+from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
-from jumpfit._errors import JumpfitError
+from jumpfit._errors import JumpfitError, suggest
 
 FilePath = str | os.PathLike[str]
 
@@ -29,6 +32,24 @@ def as_path(path: FilePath) -> Path:
     if not isinstance(text, str) or not text or "\0" in text:
         raise JumpfitError(f"{path!r:.80} is not a path. Give the name of a file.")
     return Path(os.path.expanduser(text))
+
+
+@contextmanager
+def reading(path: FilePath, what: str, fail: Callable[[str], Exception]) -> Iterator[BinaryIO]:
+    """`what` is the kind of file that is wanted. `fail` makes an error of a reason for none."""
+    source = Path(os.path.expanduser(path))
+    try:
+        with source.open("rb") as file:
+            yield file
+    except FileNotFoundError:
+        nearby = sorted(
+            p.name for p in islice(source.parent.glob(f"*{escape(source.suffix)}"), 1000)
+        )
+        hint = suggest(source.name, nearby) if nearby else "Check the path."
+        raise fail(f"there is no such file. {hint}") from None
+    except (OSError, ValueError) as cause:
+        reason = "it is a folder" if os.path.isdir(source) else getattr(cause, "strerror", cause)
+        raise fail(f"it cannot be read ({reason}). Give the path of {what}.") from None
 
 
 def check_writable(path: FilePath) -> None:

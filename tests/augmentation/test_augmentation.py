@@ -15,7 +15,6 @@ import reference
 import jumpfit as jf
 from jumpfit._data.reading import read_data
 from jumpfit._kernel import augmentation as kernel
-from jumpfit._samplers import augmentation as sampler
 from jumpfit._samplers.chains import chain_statistics
 
 PRIORS = {"b": "Gamma(4, rate=16)", "g": "Gamma(5, rate=5)"}
@@ -88,7 +87,7 @@ def match_in_order(monkeypatch):
 @pytest.mark.parametrize("plant", [forget_exposure, match_in_order])
 def test_planted_faults_are_caught(plant, monkeypatch):
     plant(monkeypatch)
-    monkeypatch.setattr(sampler, "sweep_kernel", cache(kernel.sweep_kernel.__wrapped__))
+    monkeypatch.setattr(kernel, "sweep_kernel", cache(kernel.sweep_kernel.__wrapped__))
     assert errors_in_standard_errors("one first case").max() > 4
 
 
@@ -145,14 +144,14 @@ def test_moving_more_infection_times_mixes_faster():
 
 
 def test_ctrl_c_stops_the_kernel(sir_1000, monkeypatch):
-    compiled, statuses, once = sampler.sweep_kernel, [], threading.Semaphore(1)
+    compiled, statuses, once = kernel.sweep_kernel, [], threading.Semaphore(1)
 
     def interrupted(target):
         if once.acquire(blocking=False):
             threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
         return lambda **given: statuses.append(compiled(target)(**given | {"moves": 10**8}))
 
-    monkeypatch.setattr(sampler, "sweep_kernel", interrupted)
+    monkeypatch.setattr(kernel, "sweep_kernel", interrupted)
     with pytest.raises(KeyboardInterrupt):
         jf.fit(*sir_1000, method="da-mcmc", seed=1, threads=1)
     assert set(statuses) == {1}

@@ -9,7 +9,6 @@ from table_samples import model_of
 
 from jumpfit import DataError
 from jumpfit._data.reading import read_data
-from jumpfit._data.times import label, labels
 
 
 def read(dates, start=None, **options):
@@ -68,13 +67,13 @@ def test_times_of_day_and_zones():
 def test_a_short_year_is_near_the_start():
     series = read(["18/06/66", "19/07/66"], start=dt.date(1666, 6, 18))
     assert_array_equal(series.times, [0, 31])
-    assert label(series, 31.5) == "1666-07-19 12:00"
+    assert series.clock.spell(31.5) == "1666-07-19 12:00"
 
 
 def test_labels_give_back_the_dates():
     dates = np.datetime64("1971-08-13T01:02:03") + np.arange(500) * np.timedelta64(1_234_567, "s")
     series = read(dates)
-    assert_array_equal(labels(series, series.times), dates)
+    assert_array_equal(series.labels, dates)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from table_samples import model_of, saved
 
 from jumpfit import DataError
-from jumpfit._data import files, sheet
+from jumpfit._data import files, limits
 from jumpfit._data.reading import read_data
 
 MODEL = model_of({"cases": "Poisson(I)", "café": "Normal(I, 1)"})
@@ -228,7 +228,7 @@ def test_limits(tmp_path, monkeypatch):
         read_data(model_of(), {"time": range(10**15), "cases": range(10**15)})
     with pytest.raises(DataError, match="20,000,000 cells"):
         read_data(model_of(), saved(tmp_path, "time,cases" + ",x" * 30_000 + "\n1,2" * 1000))
-    monkeypatch.setattr(files, "MAX_BYTES", sheet.MAX_BYTES // 100)
+    monkeypatch.setattr(files, "MAX_BYTES", limits.MAX_BYTES // 100)
     with pytest.raises(DataError, match="limit is 1 MB"):
         read_data(model_of(), saved(tmp_path, "x" * 1_000_001))
 

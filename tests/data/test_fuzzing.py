@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from table_samples import model_of, saved
 
 from jumpfit import JumpfitError
+from jumpfit._cli.ranges import parse_range
 from jumpfit._data.data import Data
 from jumpfit._data.merging import merge
 from jumpfit._data.reading import read_data
-from jumpfit._data.times import future_schedule, parse_range, read_schedule
+from jumpfit._data.schedules import future_schedule, read_schedule
 
 quick = settings(max_examples=120, derandomize=True, deadline=None, database=None)
 NOISY = {"y": "Normal(I, 1)"}

@@ -7,9 +7,10 @@ from numpy.testing import assert_array_equal
 from table_samples import model_of
 
 from jumpfit import DataError
+from jumpfit._cli.ranges import parse_range
 from jumpfit._data.covariates import value_at
 from jumpfit._data.reading import read_data
-from jumpfit._data.times import future_schedule, label, parse_range, read_schedule
+from jumpfit._data.schedules import future_schedule, read_schedule
 
 
 @pytest.mark.parametrize(
@@ -50,7 +51,7 @@ def test_a_dated_schedule(times):
     (series,) = read_schedule(model_of(start=dt.date(2024, 3, 1)), times).series
     assert_array_equal(series.times, [1, 2, 3])
     assert_array_equal(series.values, np.full((3, 1), np.nan))
-    assert label(series, 1) == "2024-03-02"
+    assert series.clock.spell(1) == "2024-03-02"
 
 
 def test_a_schedule_has_the_series_of_its_covariates():

@@ -5,13 +5,9 @@ from scipy import stats
 
 import jumpfit as jf
 from jumpfit._results.plots.canvas import LEVELS
-from jumpfit._results.plots.predictions import (
-    CHECK_RUNS,
-    Paths,
-    check_rows,
-    default_times,
-    normal_scores,
-)
+from jumpfit._results.plots.horizon import default_times
+from jumpfit._results.plots.predictions import Paths
+from jumpfit._results.plots.surprise import CHECK_RUNS, check_rows, normal_scores
 
 RUNS = 2000
 

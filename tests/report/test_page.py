@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import jumpfit as jf
-from jumpfit._results.plots.predictions import check_rows
+from jumpfit._results.plots.surprise import check_rows
 from jumpfit._results.report import equations, findings
 
 ARRIVALS = jf.Model(

@@ -73,6 +73,11 @@ def test_default_fits_agree_with_their_references(case, tolerance):
         assert np.log(fit.posterior.c1).std() == pytest.approx(0.993, abs=4 * tolerance / 2**0.5)
 
 
+def test_pmmh_finds_the_posterior_of_622_removals_from_vague_priors():
+    fit = jf.fit(*files("sir-1000"), seed=1, method="pmmh", iterations=200)
+    assert (distances(fit, ANSWERS["sir-1000"]) < 3).all()
+
+
 @pytest.mark.parametrize("case", ["boarding-school", "lotka-volterra"])
 def test_default_fits_of_outside_data_agree_with_their_references(shared, case):
     answer = json.loads((shared / "cases" / "answers.json").read_text())[case]

@@ -16,7 +16,14 @@ from jumpfit._filters.base import MAX_EVENTS
 from jumpfit._filters.choice import candidates
 from jumpfit._filters.problem import Problem
 from jumpfit._model.model import Model, as_model
-from jumpfit._runs.arguments import check_memory, number, parameter_values, seed_or_new, whole
+from jumpfit._runs.arguments import (
+    check_filter_memory,
+    check_memory,
+    number,
+    parameter_values,
+    seed_or_new,
+    whole,
+)
 from jumpfit._runs.estimating import Estimates, estimate
 from jumpfit._runs.resources import open_threads
 
@@ -83,7 +90,8 @@ def estimate_likelihood(
         )
     problem, repeats = Problem(model, data, given), whole("repeats", repeats, most=10**7)
     size = None if state_particles is None else whole("state_particles", state_particles)
-    check_memory(64 * (size or 0) * (len(problem.network.state) + 3), {"state_particles": size})
+    check_filter_memory(problem.network, size)
+    check_memory(repeats * (100 + 16 * len(model.parameters)), {"repeats": repeats})
     filters = candidates(
         problem,
         filter,

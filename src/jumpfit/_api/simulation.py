@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from jumpfit._data.reading import Table
-from jumpfit._data.times import read_schedule
+from jumpfit._data.schedules import read_schedule
+from jumpfit._execution.pool import Pool
 from jumpfit._filters.forward import MAX_SIMULATED_EVENTS, Simulator
 from jumpfit._kernel.network import network_of
 from jumpfit._model.model import Model, as_model
@@ -60,6 +61,6 @@ def simulate(
                 task = partial(simulator.run_marking_events, theta, int(rng.integers(2**63)))
                 [(series, counts)] = executor.map([task])
             else:
-                counts = simulate_counts(executor, simulator, theta, rng)
+                counts = simulate_counts(Pool(executor), simulator, theta, rng)
             results.append(Runs.of(network, series, theta, counts, rng))
     return to_dataset(model, results, seed)

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from jumpfit._cli import output
-from jumpfit._cli.grammar import COMMANDS, parse
+from jumpfit._cli.grammar import COMMANDS
+from jumpfit._cli.parsing import parse
 from jumpfit._errors import FitError, FitWarning, JumpfitError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -10,7 +10,7 @@ from typing import Any
 from jumpfit._api import fitting
 from jumpfit._cli.arguments import check_outputs, is_same_file
 from jumpfit._cli.output import emit, emit_json, say, warn
-from jumpfit._data.times import parse_range
+from jumpfit._cli.ranges import parse_range
 from jumpfit._errors import JumpfitError
 from jumpfit._results import comparison, text
 from jumpfit._results.fit import Fit, load

@@ -7,9 +7,10 @@ import xarray as xr
 
 from jumpfit._cli.arguments import check_outputs, parameters
 from jumpfit._cli.output import say, warn
+from jumpfit._cli.ranges import parse_range
 from jumpfit._cli.tables import Columns, deliver, join
-from jumpfit._data.times import parse_range
 from jumpfit._errors import JumpfitError
+from jumpfit._results.datasets import hidden_names
 from jumpfit._results.fit import Fit, load
 
 
@@ -61,7 +62,7 @@ def _deliver(
 def _quantiles(fit: Fit, paths: xr.Dataset, levels: list[float]) -> Columns:
     """Of one series: a row for each time of each observed column, species and derived value."""
     model = fit.model
-    hidden = [*model.species, *(n for n in model.derived if n not in model.derived_parameters)]
+    hidden = hidden_names(model)
     # Series are laid out on all their times together.
     paths = paths.dropna("time", subset=hidden[:1])
     observed = paths["observed"].transpose("column", "run", "time").to_numpy()

@@ -10,12 +10,14 @@ import xarray as xr
 from jumpfit._api import simulation
 from jumpfit._cli.arguments import check_outputs, parameters
 from jumpfit._cli.output import say, warn
+from jumpfit._cli.ranges import parse_range
 from jumpfit._cli.tables import Columns, deliver, join, unused
 from jumpfit._data.covariates import value_at
 from jumpfit._data.data import Covariate, Data, Series
-from jumpfit._data.times import parse_range, read_schedule
+from jumpfit._data.schedules import read_schedule
 from jumpfit._model.model import Model
 from jumpfit._model.parts import Events
+from jumpfit._results.datasets import hidden_names
 from jumpfit._runs.arguments import seed_or_new, whole
 
 
@@ -136,8 +138,7 @@ class _Layout:
         if self.runs > 1 and not self.runs_are_series:
             columns = {unused("run", columns, "_number"): numbers, **columns}
         if self.with_states:
-            moving = [name for name in model.derived if name not in model.derived_parameters]
-            for name in [*model.species, *moving, *varying]:
+            for name in [*hidden_names(model), *varying]:
                 values = paths[name].transpose("run", ...).to_numpy().reshape(shape[0], -1)
                 columns[unused(name, [*columns, *model.covariates], "_state")] = values
         return {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}

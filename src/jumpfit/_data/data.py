@@ -8,6 +8,7 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._data.clock import Clock
+from jumpfit._data.dates import Times
 from jumpfit._text import counted
 
 _SERIES_SHOWN = 10
@@ -40,6 +41,15 @@ class Series:
     @property
     def clock(self) -> Clock:
         return Clock(self.start, self.origin)
+
+    @property
+    def labels(self) -> Times:
+        """The rows' times as the user knows them: dates if the series has dates."""
+        return self.clock.to_times(self.times)
+
+    def locate(self, row: int) -> str:
+        """A row's place and time, for a message."""
+        return f"{self.places[row]} (time {self.clock.spell(self.times[row])})"
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -5,13 +5,13 @@ import os
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import islice
-from pathlib import Path
 
 from jumpfit._data.layout import SEARCHED_ROWS, Row, arrange, find_header
-from jumpfit._data.sheet import MAX_BYTES, Sheet, check_bytes, check_size
+from jumpfit._data.limits import MAX_BYTES, check_bytes, check_size
+from jumpfit._data.sheet import Sheet
 from jumpfit._data.workbooks import read_workbook
-from jumpfit._errors import DataError, suggest
+from jumpfit._errors import DataError
+from jumpfit._files import reading
 from jumpfit._text import decode
 
 # In order of preference, where several would do.
@@ -40,17 +40,8 @@ def read_file(path: str | os.PathLike[str], wanted: Collection[str]) -> Sheet:
 def _read_bytes(source: str) -> bytes:
     if "\n" in source:
         raise DataError("A table given as a string must be a file's path, not its contents.")
-    try:
-        with open(os.path.expanduser(source), "rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except FileNotFoundError:
-        path = Path(source)
-        nearby = [other.name for other in islice(path.parent.glob("*.*"), 1000)]
-        hint = suggest(path.name, nearby) if nearby else "Check the path."
-        raise DataError(f"{source}: there is no such file. {hint}") from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise DataError(f"{source} cannot be read ({reason}). Give a readable file.") from None
+    with reading(source, "a table", lambda reason: DataError(f"{source}: {reason}")) as file:
+        raw = file.read(MAX_BYTES + 1)
     check_bytes(source, len(raw), MAX_BYTES)
     return raw
 

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from jumpfit._data.sheet import Sheet, check_size, header_name, name_key
+from jumpfit._data.limits import check_size
+from jumpfit._data.sheet import Sheet, header_name, name_key
 from jumpfit._errors import DataError
 from jumpfit._text import counted, listed
 

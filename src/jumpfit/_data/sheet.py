@@ -12,31 +12,9 @@ import numpy as np
 
 from jumpfit._errors import DataError
 
-MAX_BYTES = 100_000_000
-MAX_ROWS = 1_000_000
-MAX_CELLS = 20_000_000
-
 Cell = str | float | dt.datetime | None
 
-_MISSING = frozenset(
-    {
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "nat",
-        "null",
-        "none",
-        ".",
-        "-",
-        "--",
-        "–",
-        "—",
-        "−",
-    }
-)
+_MISSING = {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "--", *".-–—−"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\xad"))
 
 
@@ -150,19 +128,3 @@ def header_name(value: object) -> str:
 def name_key(name: str) -> str:
     """What headers share if they differ only in case, spacing or quotes."""
     return re.sub(r"[\s_.-]+", "_", unicodedata.normalize("NFKC", name).casefold().strip("'\"“” "))
-
-
-def check_size(source: str, rows: int, columns: int) -> None:
-    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
-        raise DataError(
-            f"{source} is too large: the limits are {MAX_ROWS:,} rows and {MAX_CELLS:,} cells. "
-            "Keep only the rows and columns that the model uses."
-        )
-
-
-def check_bytes(source: str, size: int, limit: int) -> None:
-    if size > limit:
-        raise DataError(
-            f"{source} is too large: the limit is {limit // 10**6} MB. "
-            "Keep only the rows and columns that the model uses."
-        )

@@ -7,7 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from jumpfit._data.files import read_file
-from jumpfit._data.sheet import MAX_ROWS, Sheet, check_size, header_name, name_key
+from jumpfit._data.limits import MAX_ROWS, check_size
+from jumpfit._data.sheet import Sheet, header_name, name_key
 from jumpfit._errors import DataError
 from jumpfit._text import counted
 

@@ -7,7 +7,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from jumpfit._data.layout import SEARCHED_ROWS, Row, arrange, find_header
-from jumpfit._data.sheet import MAX_BYTES, Sheet, check_bytes, check_size
+from jumpfit._data.limits import MAX_BYTES, check_bytes, check_size
+from jumpfit._data.sheet import Sheet
 from jumpfit._errors import DataError
 from jumpfit._text import listed
 

@@ -4,12 +4,12 @@ Resampling and accepting moves only rearrange references. States are copied when
 advanced, and a block is freed when no particle refers to it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from jumpfit._execution.threads import Threads
 from jumpfit._filters.base import OUTCOME, Batch, Filter, Outcomes, States, join, take
 from jumpfit._filters.problem import Position
 
+T = TypeVar("T")
 _LARGEST_JOB = 2**20
 """In numbers of state."""
 _LARGEST_PLACED = 2**22
@@ -156,6 +157,11 @@ class Pool:
 
         with closing(Threads(1)) as threads:
             return np.vstack(threads.map(partial(task, k) for k in range(len(theta))))
+
+    def map(self, tasks: Iterable[Callable[[Ints], T]]) -> list[T]:
+        """Work other than filters, which only this machine's threads can do: see `Threads.map`."""
+        assert isinstance(self.executor, Threads)
+        return self.executor.map(tasks)
 
     def fetch(self, population: Population) -> States:
         order = np.argsort(population.serials, kind="stable")

@@ -6,7 +6,6 @@ import numpy as np
 
 from jumpfit._arrays import Floats, Ints, Mask
 from jumpfit._data.data import Series
-from jumpfit._data.times import label
 from jumpfit._errors import ModelError
 from jumpfit._kernel.compiler import Kernel, Target, aligned_zeros, compile_once, host
 from jumpfit._kernel.faults import new_report, raise_if_stopped
@@ -121,7 +120,7 @@ class Simulator:
         listed = ", ".join(f"{name} = {value:.6g}" for name, value in values) or "no parameters"
         return ModelError(
             f"A path fired more than max_events = {self.max_events:,} times on its way to time "
-            f"{label(self.series, self.series.times[row])}, with {listed}. If the population is "
-            "exploding, give other parameters or narrower priors; otherwise raise max_events "
+            f"{self.series.clock.spell(self.series.times[row])}, with {listed}. If the population "
+            "is exploding, give other parameters or narrower priors; otherwise raise max_events "
             "(--max-events)."
         )

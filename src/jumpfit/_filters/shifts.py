@@ -24,11 +24,12 @@ def values_at(network: Network, expr: Expr, known: Mapping[str, float], states: 
 
 def unknown_inputs(network: Network, known: Mapping[str, float]) -> Iterator[tuple[str, str]]:
     """Each intervention that sets a count from something that could have any value, and what."""
-    stepped = (name for name, kind in network.model.covariates.items() if kind == "step")
-    listable = {*known, *network.state, *stepped}
+    kinds = network.model.covariates
     for intervention in network.model.interventions:
         for expr in intervention.assignments.values():
-            yield from ((intervention.name, name) for name in sorted(expr.names - listable))
+            names = expr.names - {*known, *network.state, *(n for n in kinds if kinds[n] == "step")}
+            listable = set() if network.varies(expr) else {"t"}
+            yield from ((intervention.name, name) for name in sorted(names - listable))
 
 
 def shifted(

@@ -9,8 +9,11 @@ With m infections and n removals, the density of everyone's times is proportiona
 those that it passes.
 """
 
+import numpy as np
+
+from jumpfit._arrays import Floats, Ints
 from jumpfit._kernel.code import Code
-from jumpfit._kernel.compiler import Kernel, Target, compile_once
+from jumpfit._kernel.compiler import Kernel, Target, compile_once, host
 from jumpfit._kernel.maths import log_positive
 from jumpfit._kernel.random import Stream
 from jumpfit._kernel.values import I64, Value, where
@@ -132,19 +135,13 @@ class _Chain:
 
 @compile_once
 def sweep_kernel(target: Target) -> Kernel:
-    """Each sweep draws the two rates and then makes `moves` moves.
-
-    `rates` is on (sweep, infection or removal). It comes holding Gamma variates of the full
-    conditionals' shapes, which never change, and leaves holding the rates. A rate whose entry of
-    `prior_rates` is NaN is known, and is left as it comes.
-    """
     code = Code(_LANES)
     chain = _Chain(code)
     rates, prior_rates = code.array("rates"), code.array("prior_rates")
     moves, cancel = code.scalar("moves"), code.array("cancel", I64)
     chain.stream.seed(code.scalar("key"))
-    for sweep in code.range(0, code.scalar("sweeps")):
-        drawn = rates + 2 * sweep
+    for index in code.range(0, code.scalar("sweeps")):
+        drawn = rates + 2 * index
         for k, exposure in enumerate(chain.exposures()):
             drawn[k] /= where(prior_rates[k].is_nan(), 1, prior_rates[k] + exposure)
         chain.match()
@@ -154,3 +151,41 @@ def sweep_kernel(target: Target) -> Kernel:
                 code.leave(1)
             chain.move(infection_rate, mean_period)
     return Kernel(code, target)
+
+
+def sweep(
+    infections: Floats,
+    rates: Floats,
+    *,
+    susceptible: int,
+    infectious: int,
+    removals: Floats,
+    prior_rates: Floats,
+    moves: int,
+    key: int,
+    cancel: Ints,
+) -> None:
+    """Each sweep draws the two rates and then makes `moves` moves of `infections`, in place.
+
+    `rates` is on (sweep, infection or removal). It comes holding Gamma variates of the full
+    conditionals' shapes, which never change, and leaves holding the rates. A rate whose entry of
+    `prior_rates` is NaN is known, and is left as it comes.
+    """
+    sweep_kernel(host())(
+        susceptible=susceptible,
+        infectious=infectious,
+        infection_count=len(infections),
+        removals=removals,
+        removal_sums=np.append(0, removals.cumsum()),
+        logs=np.append(-np.inf, np.log(np.arange(1, len(removals) + 1))),
+        infections=infections,
+        removed=removals.searchsorted(infections).astype(np.int64),
+        ends=np.empty_like(infections),
+        spare=np.empty_like(removals),
+        rates=rates,
+        prior_rates=prior_rates,
+        moves=moves,
+        sweeps=len(rates),
+        key=key,
+        cancel=cancel,
+    )

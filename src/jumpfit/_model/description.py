@@ -12,7 +12,7 @@ from jumpfit._model.printing import show, show_distribution, show_equation, show
 if TYPE_CHECKING:
     from jumpfit._model.model import Model
 
-_READINGS = {"step": "holds from its row until the next", "linear": "is linear between rows"}
+READINGS = {"step": "holds from its row until the next", "linear": "is linear between rows"}
 
 
 def describe(model: Model) -> str:
@@ -29,8 +29,10 @@ def describe(model: Model) -> str:
             (r.name, show_equation(r.reactants, r.products), show(written_hazard(r)))
             for r in model.reactions
         ],
-        "Observations": [(", ".join(o.columns), _observation(o)) for o in model.observations],
-        "Covariates": [(name, _READINGS[kind]) for name, kind in model.covariates.items()],
+        "Observations": [
+            (", ".join(o.columns), observation_in_words(o)) for o in model.observations
+        ],
+        "Covariates": [(name, READINGS[kind]) for name, kind in model.covariates.items()],
         "Interventions": [(i.name, _intervention(i)) for i in model.interventions],
         "Derived values": [(name, f"= {show(expr)}") for name, expr in model.derived.items()],
     }
@@ -52,7 +54,7 @@ def written_hazard(reaction: Reaction) -> Expr:
     return hazard / math.prod(map(math.factorial, reaction.reactants.values()))
 
 
-def _observation(observation: Observation) -> str:
+def observation_in_words(observation: Observation) -> str:
     if isinstance(observation, Events):
         return f"marks every firing of {observation.reaction} at its exact time"
     if isinstance(observation, Correlated):

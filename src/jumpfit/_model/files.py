@@ -1,6 +1,5 @@
 """Model files: TOML as editors really save it, and as a person would write it."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -8,18 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jumpfit._errors import ModelError, suggest
+from jumpfit._errors import ModelError
+from jumpfit._files import reading
 from jumpfit._model.limits import MAX_FILE_BYTES
 from jumpfit._model.places import brief
 from jumpfit._model.sections import EXAMPLES, SETTINGS, Sections
+from jumpfit._text import decode
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _STRING = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
 # Strings and comments come first, so that what they hold is left as it is.
 _PIECES = re.compile(
@@ -34,38 +28,19 @@ _PIECES = re.compile(
 )
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(limit + 1)
-    except FileNotFoundError:
-        near = [other.name for other in path.parent.glob(f"*{path.suffix}")][:1000]
-        hint = suggest(path.name, sorted(near)) if near else "Check the path."
-        raise ModelError(f"there is no such file. {hint}") from None
-    except (OSError, ValueError) as error:
-        reason = "it is a folder" if path.is_dir() else getattr(error, "strerror", None) or error
-        raise ModelError(f"cannot read it ({reason}). Give the path of a model file.") from None
+def read_text(path: Path, limit: int) -> str:
+    with reading(path, "a model file", ModelError) as file:
+        content = file.read(limit + 1)
     if len(content) > limit:
         raise ModelError(f"the file is over the limit of {limit // 10**6} MB. Is it a model file?")
-    return content
-
-
-def decode(content: bytes) -> str:
-    """Text from UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
-    encodings = [encoding for mark, encoding in _MARKS.items() if content.startswith(mark)][:1]
-    if not encodings and b"\0" in content[:200]:
-        little = content[1:200:2].count(0) > content[:200:2].count(0)
-        encodings = ["utf-16-le" if little else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return re.sub("\r\n?", "\n", content.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-    raise ModelError("the file is not text. Save the model as plain text in UTF-8.")
+    try:
+        return decode(content)[0]
+    except UnicodeError:
+        raise ModelError("the file is not text. Save the model as plain text in UTF-8.") from None
 
 
 def read_toml(path: Path) -> Sections:
-    text = decode(read_bytes(path, MAX_FILE_BYTES))
+    text = read_text(path, MAX_FILE_BYTES)
     # tomllib takes quadratic time and memory over the parts of one dotted key.
     if re.search(r"(?:\.[ \t]*+[\w-]*+[ \t]*+){64}", re.sub(rf"{_STRING}|[#\"'].*", "s", text)):
         raise ModelError("a key is nested too deeply. A model's sections hold plain entries.")

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jumpfit._data.times import labels
 from jumpfit._model.expressions import compute
 from jumpfit._model.model import Model
 from jumpfit._runs.simulating import Runs
+
+
+def hidden_names(model: Model) -> list[str]:
+    """What a dataset holds on (run, time): the species, and derived values that move."""
+    return [*model.species, *(n for n in model.derived if n not in model.derived_parameters)]
 
 
 def _one_series(model: Model, runs: Runs) -> xr.Dataset:
@@ -22,7 +26,7 @@ def _one_series(model: Model, runs: Runs) -> xr.Dataset:
         for name, expr in model.derived.items():
             if name not in model.derived_parameters:
                 variables[name] = (dims, np.broadcast_to(compute(expr, runs.values), shape).copy())
-    times = labels(runs.series, runs.series.times)
+    times = runs.series.labels
     coordinates = {"run": np.arange(shape[0]), "time": times, "column": list(model.columns)}
     return xr.Dataset(variables, coordinates)
 

@@ -14,7 +14,7 @@ import numpy as np
 from jumpfit._data.data import Data
 from jumpfit._data.merging import merge
 from jumpfit._data.reading import Table
-from jumpfit._data.times import future_schedule, labels
+from jumpfit._data.schedules import future_schedule
 from jumpfit._errors import FitWarning
 from jumpfit._execution.pool import Pool
 from jumpfit._files import FilePath
@@ -103,12 +103,10 @@ class Fit:
             return pd.DataFrame(
                 columns=["time", "ess", "acceptance", "state_particles", "log_evidence"]
             )
-        series = [self.data.series[int(k)] for k in columns.pop("series")]
-        times = [
-            labels(s, s.times[[int(row)]])[0]
-            for s, row in zip(series, columns.pop("row"), strict=True)
-        ]
-        names = {"series": [s.name for s in series]} if self.model.series else {}
+        series, rows = (columns.pop(key).astype(int) for key in ("series", "row"))
+        labels = [one.labels for one in self.data.series]
+        times = [labels[k][row] for k, row in zip(series, rows, strict=True)]
+        names = {"series": [self.data.series[k].name for k in series]} if self.model.series else {}
         return pd.DataFrame({**names, "time": times, **columns})
 
     def update(
@@ -163,7 +161,7 @@ class Fit:
         with open_threads(threads) as executor:
             rng = np.random.default_rng(seed)
             context = Context(problem, self.settings, Space.of(self.model), Pool(executor), rng)
-            yield Predictor(context, executor, self.inference)
+            yield Predictor(context, self.inference)
 
     def states(
         self, *, runs: int = 1000, seed: int | None = None, threads: int | None = None

@@ -16,8 +16,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from jumpfit._errors import JumpfitError, suggest
-from jumpfit._files import FilePath, as_path, replacing
+from jumpfit._errors import JumpfitError
+from jumpfit._files import FilePath, as_path, reading, replacing
 from jumpfit._runs.arguments import MOST_MEMORY
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -108,18 +108,9 @@ def read(path: FilePath, skip: Collection[str] = ()) -> Groups:
 
 
 def _read_bytes(path: FilePath) -> bytes:
-    source = as_path(path)
-    try:
-        with source.open("rb") as file:
-            if (head := file.read(len(_SIGNATURE))) == _SIGNATURE:
-                return head + file.read()
-    except FileNotFoundError:
-        nearby = sorted(other.name for other in source.parent.glob("*.nc"))
-        hint = suggest(source.name, nearby) if nearby else "Check the path."
-        raise JumpfitError(f"{path}: there is no such file. {hint}") from None
-    except OSError as error:
-        reason = "it is a folder" if source.is_dir() else error.strerror
-        raise JumpfitError(f"{path} cannot be read ({reason}). Give a saved fit.") from None
+    with reading(as_path(path), "a saved fit", lambda why: JumpfitError(f"{path}: {why}")) as file:
+        if (head := file.read(len(_SIGNATURE))) == _SIGNATURE:
+            return head + file.read()
     if _SIGNATURE.startswith(head):
         raise damaged(path, "it was cut short" if head else "it is empty")
     raise foreign(path)

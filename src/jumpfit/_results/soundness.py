@@ -15,7 +15,7 @@ from jumpfit._errors import JumpfitError
 from jumpfit._filters.choice import FILTERS
 from jumpfit._kernel.network import network_of
 from jumpfit._model.model import Model
-from jumpfit._runs.arguments import check_memory, whole
+from jumpfit._runs.arguments import check_filter_memory, whole
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.space import reported_names
 
@@ -131,7 +131,7 @@ def _check_filter(fit: Fit) -> None:
     )
     counts = len(network_of(fit.model).state)
     if size is not None:
-        check_memory(64 * whole("state_particles", size) * (counts + 3), {"state_particles": size})
+        check_filter_memory(network_of(fit.model), whole("state_particles", size))
     if inference.states is not None:
         require(
             len(inference.states) == len(fit.data.series), "its filters do not match its series"

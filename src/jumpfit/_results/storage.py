@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats
 from jumpfit._data.data import Data
-from jumpfit._data.times import labels
 from jumpfit._errors import JumpfitError
 from jumpfit._files import FilePath
 from jumpfit._filters.base import Clouds, States
@@ -105,7 +104,7 @@ def _posterior(fit: Fit) -> Group:
 def _observed(data: Data) -> Group:
     variables: dict[str, Any] = {
         "column": (("column",), np.array(data.columns, object)),
-        "time": (("row",), np.concatenate([labels(s, s.times) for s in data.series])),
+        "time": (("row",), np.concatenate([s.labels for s in data.series])),
         "observed": (("row", "column"), np.concatenate([s.values for s in data.series])),
     }
     if data.series[0].name is not None:

@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from jumpfit._data.dates import spell
-from jumpfit._data.times import labels
 from jumpfit._results.summary import summary_rows
 from jumpfit._text import counted
 
@@ -86,7 +85,7 @@ def _table(fit: Fit) -> list[list[str]]:
 
 def _data_line(fit: Fit) -> str:
     data = fit.data
-    ends = [end for series in data.series for end in labels(series, series.times[[0, -1]])]
+    ends = [end for series in data.series for end in series.labels[[0, -1]]]
     within = f" in {len(data.series):,} series" if fit.model.series else ""
     first, last = spell(min(ends)), spell(max(ends))
     span = f"at {first}" if first == last else f"from {first} to {last}"

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from jumpfit._errors import JumpfitError, ModelError, suggest
+from jumpfit._kernel.network import Network
 from jumpfit._model.model import Model
 
 MOST_MEMORY = 8 * 2**30
@@ -69,6 +70,12 @@ def parameter_values(model: Model, params: Any) -> dict[str, float]:
         if not math.isfinite(values[name]):
             raise ModelError(f"params: {name} is {value!r}. Give a finite number.")
     return values
+
+
+def check_filter_memory(network: Network, state_particles: int | None) -> None:
+    """Of one particle filter while it runs."""
+    size = 64 * (state_particles or 0) * (len(network.state) + 3)
+    check_memory(size, {"state_particles": state_particles})
 
 
 def check_memory(size: float, causes: Mapping[str, int | None]) -> None:

@@ -81,6 +81,7 @@ def _check(problem: Problem, settings: Settings) -> None:
         raise JumpfitError(f"pmmh_start must leave some of the {rows} rows for SMC². Lower it.")
     particles = settings.particles or (classic.PARTICLES if settings.preset else 600)
     each = 200 + 12 * (settings.state_particles or 32) * (len(problem.network.state) + 1)
+    each += 100 * len(problem.model.parameters)
     check_memory(
         particles * each, {"particles": particles, "state_particles": settings.state_particles}
     )

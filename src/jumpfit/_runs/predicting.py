@@ -9,7 +9,6 @@ import numpy as np
 from jumpfit._arrays import Floats, Ints, Keys
 from jumpfit._data.data import Data
 from jumpfit._errors import FitError
-from jumpfit._execution.threads import Threads
 from jumpfit._filters.base import Batch
 from jumpfit._filters.forward import MAX_SIMULATED_EVENTS, Simulator
 from jumpfit._filters.particle import ParticleFilter
@@ -28,8 +27,8 @@ _LARGEST_TRACE = 2**24
 
 
 class Predictor:
-    def __init__(self, context: Context, threads: Threads, inference: Inference) -> None:
-        self._threads, self._inference, self._rng = threads, inference, context.rng
+    def __init__(self, context: Context, inference: Inference) -> None:
+        self._pool, self._inference, self._rng = context.pool, inference, context.rng
         # Only a particle filter has ancestors to trace, so the fit's own choice may not do.
         settings = replace(context.settings, filter="auto", state_particles=None, preweight=None)
         self._context, self._problem = replace(context, settings=settings), context.problem
@@ -74,7 +73,7 @@ class Predictor:
             points = points[is_plausible(context.space.log_prior(points))]
             theta, keys = context.theta(points), context.keys(len(points))
             firsts = range(0, len(points), share)
-            parts = self._threads.map(
+            parts = self._pool.map(
                 partial(_trace, filter, theta[i : i + share], keys[i : i + share]) for i in firsts
             )
             log_weights = np.concatenate([part[0] for part in parts])
@@ -124,7 +123,7 @@ class Predictor:
             self._problem.data.series, schedule.series, present, strict=True
         ):
             simulator = Simulator.of(network, future, limit, reported=~np.isnan(past.values[-1]))
-            counts = simulate_counts(self._threads, simulator, theta, self._rng, initial)
+            counts = simulate_counts(self._pool, simulator, theta, self._rng, initial)
             result.append(Runs.of(network, future, theta, counts, self._rng))
         return result
 
@@ -152,7 +151,7 @@ class Predictor:
             return Runs(series, {}, observed)
 
         indices = range(len(problem.end))
-        return self._threads.map([partial(task, k, self._context.keys(32)) for k in indices])
+        return self._pool.map([partial(task, k, self._context.keys(32)) for k in indices])
 
 
 def _trace(

@@ -7,9 +7,8 @@ import numpy as np
 
 from jumpfit._arrays import Counts, Floats, Ints
 from jumpfit._data.data import Series
-from jumpfit._data.times import label
 from jumpfit._errors import ModelError
-from jumpfit._execution.threads import Threads
+from jumpfit._execution.pool import Pool
 from jumpfit._filters.forward import Simulator
 from jumpfit._filters.prediction import named_values
 from jumpfit._kernel.network import Network
@@ -57,11 +56,11 @@ class Runs:
 def check_size(network: Network, runs: int, rows: int) -> None:
     model = network.model
     each = 24 * (len(network.state) + len(model.derived) + len(model.columns) + 1)
-    check_memory(each * runs * rows, {"runs": runs, "times": rows})
+    check_memory((each * rows + 24 * len(model.parameters)) * runs, {"runs": runs, "times": rows})
 
 
 def simulate_counts(
-    threads: Threads,
+    pool: Pool,
     simulator: Simulator,
     theta: Floats,
     rng: np.random.Generator,
@@ -76,7 +75,7 @@ def simulate_counts(
 
     blocks = [slice(first, first + _BLOCK) for first in range(0, len(theta), _BLOCK)]
     keys = rng.integers(2**63, size=len(blocks)).tolist()
-    threads.map(partial(task, block, key) for block, key in zip(blocks, keys, strict=True))
+    pool.map(partial(task, block, key) for block, key in zip(blocks, keys, strict=True))
     return room.T[: len(theta)]
 
 
@@ -102,7 +101,7 @@ def _observe(
             listed = ", ".join(f"{name} = {argument[run, row]:.6g}" for name, argument in pairs)
             raise ModelError(
                 f"[observations] {column}: the distribution has {listed} at time "
-                f"{label(series, series.times[row])}. In {family.name}, {family.requirement}: "
+                f"{series.clock.spell(series.times[row])}. In {family.name}, {family.requirement}: "
                 "change the expression, or its parameters."
             )
         drawn[column] = values[cell(column).name] = family.sample(rng, *arguments)

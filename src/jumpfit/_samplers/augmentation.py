@@ -7,9 +7,7 @@ from functools import partial
 import numpy as np
 
 from jumpfit._arrays import Floats, Ints
-from jumpfit._execution.threads import Threads
-from jumpfit._kernel.augmentation import sweep_kernel
-from jumpfit._kernel.compiler import host
+from jumpfit._kernel.augmentation import sweep
 from jumpfit._samplers.chains import CHAINS, chain_statistics, run_chains
 from jumpfit._samplers.epidemic import Epidemic, unfinished
 from jumpfit._samplers.inference import Inference
@@ -46,21 +44,14 @@ class Chain:
         for k, rate in enumerate((epidemic.infection, epidemic.removal)):
             shape = rate.prior_shape + firings[k]
             rates[:, k] = self.rng.standard_gamma(shape, sweeps) if rate.parameter else rate.factor
-        sweep_kernel(host())(
+        sweep(
+            self.infections,
+            rates,
             susceptible=epidemic.susceptible,
             infectious=epidemic.infectious,
-            infection_count=epidemic.infection_count,
             removals=removals,
-            removal_sums=np.append(0, removals.cumsum()),
-            logs=np.append(-np.inf, np.log(np.arange(1, len(removals) + 1))),
-            infections=self.infections,
-            removed=removals.searchsorted(self.infections).astype(np.int64),
-            ends=np.empty_like(self.infections),
-            spare=np.empty_like(removals),
-            rates=rates,
             prior_rates=np.array([epidemic.infection.prior_rate, epidemic.removal.prior_rate]),
             moves=math.ceil(fraction * epidemic.infection_count),
-            sweeps=sweeps,
             key=int(self.rng.integers(2**63)),
             cancel=cancel,
         )
@@ -76,10 +67,9 @@ class Chains:
     chains: list[Chain]
 
     def advance(self, sweeps: int) -> Floats:
-        threads = self.context.pool.executor
-        assert isinstance(threads, Threads)
         fraction = self.context.settings.update_fraction or UPDATE_FRACTION
-        return np.stack(threads.map(partial(c.advance, sweeps, fraction) for c in self.chains))
+        tasks = (partial(chain.advance, sweeps, fraction) for chain in self.chains)
+        return np.stack(self.context.pool.map(tasks))
 
     def warm_up(self) -> tuple[Floats, bool]:
         """Runs stretches of doubling length until one mixes. Gives the last, and whether it did."""

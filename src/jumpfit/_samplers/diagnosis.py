@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from jumpfit._arrays import Floats
-from jumpfit._data.times import label
 from jumpfit._errors import FitError, ModelError
 from jumpfit._filters.prediction import predict_row
 from jumpfit._filters.problem import Problem, Step
@@ -48,7 +47,7 @@ def explain_row(
     series, model = problem.data.series[index], problem.model
     cells = dict(zip(model.columns, series.values[row], strict=True))
     present = [column for column, value in cells.items() if not np.isnan(value)]
-    place = f"{series.places[row]} (time {label(series, series.times[row])})"
+    place = series.locate(row)
     try:
         values = predict_row(problem, theta, index, row, rng)
     except ModelError:

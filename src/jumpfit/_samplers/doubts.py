@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from jumpfit._arrays import Floats
-from jumpfit._data.times import label
 from jumpfit._filters.problem import Step
 from jumpfit._model.model import Model
 from jumpfit._samplers import weights as weighing
@@ -45,9 +44,8 @@ def doubts_about_weights(
 def doubt_about_row(context: Context, step: Step) -> str:
     series, row = context.problem.data.series[step.series], step.rows[-1]
     return (
-        f"The hardest row to take in was {series.places[row]} (time "
-        f"{label(series, series.times[row])}). Check it for a typing error, or allow more noise. "
-        "If it is right and merely rare, pin state_particles at a larger number."
+        f"The hardest row to take in was {series.locate(row)}. Check it for a typing error, or "
+        "allow more noise. If it is right and merely rare, pin state_particles at a larger number."
     )
 
 
@@ -84,7 +82,7 @@ def _dominant_row(context: Context, particles: Particles) -> Iterator[str]:
         series, row = rows[worst]
         yield (
             f"One row makes {variances[worst] / variances.sum():.0%} of the likelihood's noise: "
-            f"{series.places[row]} (time {label(series, series.times[row])}). The model can "
+            f"{series.locate(row)}. The model can "
             "hardly explain it. Check it for a typing error, or allow more noise."
         )
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jumpfit._arrays import Floats
-from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.errors import log_leverage, shortfall
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.progress import duration

@@ -78,7 +78,9 @@ class Pass:
                 particles, acceptance = self._refresh(particles)
             if particles.power == 1:
                 break
-        if not was_hurried and (self.tuner.is_beaten or attempt > self.tempering_steps):
+        # Tempering at the first row tells of a vague prior, and not of the row.
+        is_hardest = before is not None and attempt > self.tempering_steps
+        if not was_hurried and (self.tuner.is_beaten or is_hardest):
             self.hardest, self.tempering_steps = step, attempt
         self.history.record(step, before, particles, lowest, acceptance)
         rows_remain = step.position != self.context.problem.end

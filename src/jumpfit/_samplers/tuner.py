@@ -14,6 +14,8 @@ _TOLERABLE, _AFTER_A_CHANGE = 3.0, 1.2
 """Variances in the sequential pass, far enough apart that changes are few."""
 HOPELESS = 8.0
 _SUSPECT_SIZE = 200
+_RUNS_AFTER_A_CHANGE, _RUNS_FOR_AN_ANSWER = 2000, 300
+"""The least that are worth starting on."""
 _WORTH_COMPILING = 3e9
 """The work ahead that makes it pay to try other filters."""
 
@@ -75,6 +77,7 @@ class Tuner:
         rivals = [rival for rival in self._rivals if compare and rival.is_random]
         best = tuning.choose(current, rivals, measure, 4, _AFTER_A_CHANGE, self._pinned)
         self.is_beaten = best.variance > HOPELESS and not self._pinned
+        best = self._in_time(best, _RUNS_AFTER_A_CHANGE)
         grows = noisy and best.filter.state_particles > 1.5 * filter.state_particles
         changes = not self.is_beaten and (
             grows or best.cost * best.risk < current.cost * current.risk / 2
@@ -98,7 +101,19 @@ class Tuner:
         tries_random = is_suspect or (is_costly and is_stale)
         tries_exact = is_costly and not (random_only or self._pinned)
         rivals = [f for f in self._rivals if (tries_random if f.is_random else tries_exact)]
-        return tuning.choose(current, rivals, measure, 5, variance, self._pinned)
+        best = tuning.choose(current, rivals, measure, 5, variance, self._pinned)
+        return self._in_time(best, _RUNS_FOR_AN_ANSWER)
+
+    def _in_time(self, trial: Trial, runs: int) -> Trial:
+        """With fewer state particles, if this many runs would not end within `max_time`."""
+        context, filter = self._context, trial.filter
+        spare = (
+            max(context.progress.time_left, 0) * context.work / max(context.progress.elapsed, 1e-3)
+        )
+        if self._pinned or not filter.is_random or not runs * trial.work > spare:
+            return trial
+        size = int(filter.state_particles * spare / (runs * trial.work))
+        return trial.resized(max(size, tuning.LEAST_STATE_PARTICLES))
 
     def calmer(self, trial: Trial, particles: Particles) -> Trial:
         """What to use after a filter's own noise has spoilt a sample."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from jumpfit._errors import ModelError
-from jumpfit._model.files import decode, read_bytes
+from jumpfit._model.files import read_text
 from jumpfit._model.limits import MAX_SBML_BYTES, MAX_SBML_DEPTH, MAX_SBML_FORMULA
 from jumpfit._model.places import brief
 from jumpfit._model.sbml.library import Element, libsbml
@@ -14,7 +14,7 @@ _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 
 
 def read_document(path: Path) -> Element:
-    text = decode(read_bytes(path, MAX_SBML_BYTES))
+    text = read_text(path, MAX_SBML_BYTES)
     text = _DECLARATION + re.sub(r"\A(\s*)<\?xml\s[^>]*\?>", r"\1", text)
     # Entities can only be declared here, so without it there is nothing to follow or expand.
     if "<!DOCTYPE" in text:

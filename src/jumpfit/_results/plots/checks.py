@@ -12,14 +12,8 @@ from matplotlib.figure import Figure
 from jumpfit._arrays import Floats
 from jumpfit._results.plots import canvas
 from jumpfit._results.plots.canvas import BLUE, GREY, INK, RED, Block
-from jumpfit._results.plots.predictions import (
-    SURPRISE,
-    Check,
-    Selection,
-    check_rows,
-    event_columns,
-    select,
-)
+from jumpfit._results.plots.predictions import Selection, event_columns, select
+from jumpfit._results.plots.surprise import SURPRISE, Check, check_rows
 
 if TYPE_CHECKING:
     from jumpfit._results.fit import Fit

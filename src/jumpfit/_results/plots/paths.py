@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jumpfit._data.data import Series
-from jumpfit._data.times import labels
+from jumpfit._results.datasets import hidden_names
 from jumpfit._results.plots import canvas
 from jumpfit._results.plots.canvas import BLUE, ORANGE, Block
 from jumpfit._results.plots.predictions import (
@@ -20,7 +20,6 @@ from jumpfit._results.plots.predictions import (
     Selection,
     Track,
     event_columns,
-    hidden_names,
     select,
 )
 
@@ -69,7 +68,7 @@ def draw_paths(paths: Paths, chosen: Sequence[Series]) -> Figure:
         for axes, (name, draw) in zip(grid, panels, strict=True):
             canvas.title(axes, name)
             draw(axes)
-            canvas.time_axis(axes, labels(chosen[0], chosen[0].times))
+            canvas.time_axis(axes, chosen[0].labels)
     return figure
 
 
@@ -100,8 +99,8 @@ def _many_series(paths: Paths, chosen: Sequence[Series]) -> list[tuple[Block, Pa
     shown = chosen[: max(_MOST_PANELS // len(data.columns), 1)]
     which = "" if len(shown) == len(chosen) else f", first {len(shown)} of {len(chosen):,} series"
     columns, height = (2, 1.6) if len(shown) <= 4 else (4, 1.3) if len(shown) <= 16 else (5, 1.0)
-    starts = np.concatenate([labels(series, series.times[:1]) for series in shown])
-    ends = np.concatenate([labels(series, series.times[-1:]) for series in shown])
+    starts = np.concatenate([series.labels[:1] for series in shown])
+    ends = np.concatenate([series.labels[-1:] for series in shown])
     overlap = bool(starts.max() <= ends.min())
     parts = []
     for column in data.columns:
@@ -129,7 +128,7 @@ def _column(paths: Paths, series: Series, column: str, axes: Axes) -> None:
     track = paths.column(series, column)
     assert track.values is not None
     _bands(axes, track)
-    canvas.dots(axes, labels(series, series.times), track.values)
+    canvas.dots(axes, series.labels, track.values)
 
 
 def _state(paths: Paths, series: Series, name: str, axes: Axes) -> None:

@@ -1,26 +1,25 @@
-"""The numbers behind the plots of paths and checks, which the report also puts in tables."""
+"""The numbers behind the plots of paths, which the report also puts in tables."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri
 
 from jumpfit._arrays import Floats, Mask
 from jumpfit._data.data import Series
-from jumpfit._data.dates import Times, days_since, is_dated
+from jumpfit._data.dates import Times, is_dated
 from jumpfit._data.sheet import as_text
-from jumpfit._data.times import labels
 from jumpfit._errors import JumpfitError, suggest
-from jumpfit._model.likelihood import distributions
 from jumpfit._model.model import Model
 from jumpfit._model.parts import Events
+from jumpfit._results.datasets import hidden_names
 from jumpfit._results.plots.canvas import LEVELS
+from jumpfit._results.plots.horizon import counters_in, default_times
 
 if TYPE_CHECKING:
     from jumpfit._results.fit import Fit
@@ -29,11 +28,6 @@ Horizon = Iterable[Any] | xr.Dataset | Literal[False] | None
 """The times of a forecast, or one already made; None for a short one; False for none."""
 Selection = str | int | Iterable[str | int] | None
 """The names of one or more series; None for all."""
-
-CHECK_RUNS = 2000
-SURPRISE = float(ndtri(0.975))
-_AHEAD, _MOST_STEPS = 0.25, 200
-"""How far the default forecast goes, as a share of the time that the data cover."""
 
 
 def select(fit: Fit, series: Selection) -> list[Series]:
@@ -57,25 +51,11 @@ def event_columns(model: Model) -> set[str]:
     return {entry.column for entry in model.observations if isinstance(entry, Events)}
 
 
-def hidden_names(model: Model) -> list[str]:
-    return [*model.species, *(n for n in model.derived if n not in model.derived_parameters)]
-
-
-def _counters_in(model: Model, name: str, is_column: bool) -> set[str]:
-    """The kinds of counter that a column or a derived value uses."""
-    if is_column:
-        distribution = distributions(model.observations).get(name)
-        expressions = distribution.arguments if distribution else ()
-    else:
-        expressions = (model.derived[name],) if name in model.derived else ()
-    return {c.kind for c in model.counters if any(c.name in expr.names for expr in expressions)}
-
-
-def _of_series(runs: xr.Dataset, series: Series) -> xr.Dataset:
+def of_series(runs: xr.Dataset, series: Series) -> xr.Dataset:
     """The runs at the rows of one series."""
     if series.name is None:
         return runs
-    return runs.sel(series=series.name, time=labels(series, series.times))
+    return runs.sel(series=series.name, time=series.labels)
 
 
 @dataclass(frozen=True)
@@ -135,16 +115,16 @@ class Paths:
         return cls(fit, states, ahead, excuse)
 
     def state(self, series: Series, name: str) -> Track:
-        past = _of_series(self.states, series)[name].to_numpy()
+        past = of_series(self.states, series)[name].to_numpy()
         future = None if self.forecast is None else self._ahead(series)[name].to_numpy()
-        return self._track(series, past, future, _counters_in(self.fit.model, name, False))
+        return self._track(series, past, future, counters_in(self.fit.model, name, False))
 
     def column(self, series: Series, name: str) -> Track:
         """An `events` column is added up."""
         model = self.fit.model
         k = model.columns.index(name)
         values = series.values[:, k]
-        past = _of_series(self.states, series)["observed"].to_numpy()[..., k]
+        past = of_series(self.states, series)["observed"].to_numpy()[..., k]
         future = None
         if self.forecast is not None:
             future = self._ahead(series)["observed"].to_numpy()[..., k]
@@ -152,7 +132,7 @@ class Paths:
             values = np.nancumsum(values)
             past = values[None]
             future = None if future is None else values[-1] + future.cumsum(axis=1)
-        return self._track(series, past, future, _counters_in(model, name, True), values)
+        return self._track(series, past, future, counters_in(model, name, True), values)
 
     def _ahead(self, series: Series) -> xr.Dataset:
         assert self.forecast is not None
@@ -174,7 +154,7 @@ class Paths:
         rows = np.ones(len(series.times), bool)
         if "count_since_report" in counters and values is not None:
             rows = ~np.isnan(values)
-        before = Band.of(labels(series, series.times), past, rows)
+        before = Band.of(series.labels, past, rows)
         if future is None:
             return Track(before, None, False, values)
         times = self._ahead(series)["time"].to_numpy()
@@ -199,7 +179,7 @@ def _checked_forecast(fit: Fit, runs: xr.Dataset) -> xr.Dataset:
         and tuple(runs["column"].to_numpy()) == model.columns
         and all(one.name is None or one.name in runs["series"] for one in everything)
     )
-    ends = np.concatenate([labels(one, one.times[-1:]) for one in everything])
+    ends = np.concatenate([one.labels[-1:] for one in everything])
     if not (
         is_whole
         and is_dated(times := runs["time"].to_numpy()) == is_dated(ends)
@@ -214,86 +194,3 @@ def _checked_forecast(fit: Fit, runs: xr.Dataset) -> xr.Dataset:
 
 def _alike(one: float, other: float) -> bool:
     return math.isclose(one, other, rel_tol=0.2)
-
-
-def default_times(fit: Fit) -> Times | None:
-    """A quarter as far again as the data go, in their own steps so that counts stay comparable.
-
-    None if the series end too far apart for one set of times to suit them all.
-    """
-    everything = fit.data.series
-    reach = _AHEAD * max(series.times[-1] - series.start for series in everything)
-    ends = np.concatenate([labels(series, series.times[-1:]) for series in everything])
-    spread = np.ptp(days_since(ends[0], ends) if is_dated(ends) else ends)
-    if not reach or spread > reach:
-        return None
-    gaps = np.concatenate([_gaps(fit.model, series) for series in everything])
-    step = float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
-    if not any(_counters_in(fit.model, column, True) - {"total"} for column in fit.model.columns):
-        step = _round_step(max(step, reach / 40))
-    latest = everything[int(ends.argmax())]
-    steps = np.arange(spread == 0, min(math.ceil(reach / step), _MOST_STEPS) + 1)
-    times = latest.times[-1] + step * steps
-    # Without this, steps of 0.1 would come to 0.30000000000000004.
-    tidy = times.round(9 - math.floor(math.log10(step)))
-    return labels(latest, np.where(steps > 0, tidy, times))
-
-
-def _round_step(step: float) -> float:
-    """To two figures, unless it is whole already."""
-    return step if step.is_integer() else float(math.ceil(step) if step > 1 else f"{step:.2g}")
-
-
-def _gaps(model: Model, series: Series) -> Floats:
-    """Between the rows; or between reports, if all the counting is from one to the next."""
-    times, kinds = series.times, {counter.kind for counter in model.counters}
-    if "count_since_report" in kinds and "count" not in kinds:
-        column = next(counter.column for counter in model.counters if counter.column)
-        reported = ~np.isnan(series.values[:, model.columns.index(column)])
-        times = times[reported] if (times[reported] > series.start).any() else times
-    return np.diff(times, prepend=series.start)
-
-
-@dataclass(frozen=True)
-class Check:
-    """One column of one series, against what the rows before each value foretold."""
-
-    series: Series
-    column: str
-    values: Floats
-    predicted: Band
-    scores: Floats
-    """The chance of a value at least as far out on its side, as a normal deviate."""
-    is_events: bool
-
-    @property
-    def is_outside(self) -> Mask:
-        return np.abs(self.scores) > SURPRISE
-
-
-def check_rows(fit: Fit, series: Iterable[Series], seed: int | None) -> Iterator[Check]:
-    runs = fit.one_step_ahead(runs=CHECK_RUNS, seed=fit.seed if seed is None else seed)
-    events = event_columns(fit.model)
-    for one in series:
-        observed = _of_series(runs, one)["observed"].to_numpy()
-        for k, column in enumerate(fit.model.columns):
-            draws, values = observed[..., k], one.values[:, k]
-            values = np.nan_to_num(values) if column in events else values
-            # Rows after one that no filter survived have no predictions.
-            rows = ~np.isnan(values) & ~np.isnan(draws).any(axis=0)
-            predicted = Band.of(labels(one, one.times), draws, rows)
-            scores = normal_scores(draws[:, rows], values[rows], column in events)
-            yield Check(one, column, values[rows], predicted, scores, column in events)
-
-
-def normal_scores(draws: Floats, values: Floats, are_events: bool = False) -> Floats:
-    """Ties count for the value, so a count at the median scores 0 and none is flagged unfairly.
-
-    For events, `draws` are firings since the row before, and what is judged is the wait: it is
-    at least as long as the one seen when there are none.
-    """
-    ties = np.isclose(draws, values, rtol=1e-9, atol=0)
-    at_most = (draws == 0) if are_events else (draws < values) | ties
-    at_least = (draws > values) | ties
-    below, above = ((side.sum(axis=0) + 1) / (len(draws) + 1) for side in (at_most, at_least))
-    return np.asarray(ndtri(np.minimum(below, 0.5)) - ndtri(np.minimum(above, 0.5)))

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from jumpfit._model.description import written_hazard
+from jumpfit._model.description import READINGS, observation_in_words, written_hazard
 from jumpfit._model.model import Model
-from jumpfit._model.parts import Correlated, Events, Observation
+from jumpfit._model.parts import Events, Observation
 from jumpfit._model.printing import show, show_distribution, show_equation
 
 _SIGNS = {" * ": " · ", " - ": " − ", " <= ": " ≤ ", " >= ": " ≥ ", " != ": " ≠ "}
-_READINGS = {"step": "holds from its row until the next", "linear": "is linear between rows"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ def tables(model: Model) -> list[Table]:
             (name, f"{'=' if count.name == 'Exact' else '∼'} {_typeset(show_distribution(count))}")
             for name, count in model.species.items()
         ],
-        "Covariates": [(name, _READINGS[kind]) for name, kind in model.covariates.items()],
+        "Covariates": [(name, READINGS[kind]) for name, kind in model.covariates.items()],
         "Interventions": [
             (
                 i.name,
@@ -63,12 +62,5 @@ def _equation(reactants: dict[str, int], products: dict[str, int]) -> str:
 
 
 def _observation(observation: Observation) -> str:
-    if isinstance(observation, Events):
-        return f"marks every firing of {observation.reaction} at its exact time"
-    if isinstance(observation, Correlated):
-        means, *rows = (
-            f"[{', '.join(map(show, row))}]" for row in (observation.means, *observation.covariance)
-        )
-        return _typeset(f"∼ MultivariateNormal({means}, cov=[{', '.join(rows)}])")
-    formula = _typeset(show_distribution(observation.distribution))
-    return f"= {formula}, exactly" if observation.distribution.name == "Exact" else f"∼ {formula}"
+    words = observation_in_words(observation)
+    return words if isinstance(observation, Events) else _typeset(words).replace("~", "∼", 1)

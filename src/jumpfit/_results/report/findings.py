@@ -12,8 +12,8 @@ from scipy.special import bdtrc, ndtri
 
 from jumpfit._arrays import Floats
 from jumpfit._data.dates import spell
-from jumpfit._data.times import labels
-from jumpfit._results.plots.predictions import CHECK_RUNS, Check, Paths, event_columns
+from jumpfit._results.plots.predictions import Paths, event_columns
+from jumpfit._results.plots.surprise import CHECK_RUNS, Check
 from jumpfit._results.summary import summary_rows
 from jumpfit._text import counted
 
@@ -65,7 +65,7 @@ def _predicted(quantiles: Floats) -> tuple[str, str]:
 
 def extent(fit: Fit) -> str:
     data = fit.data
-    times = np.concatenate([labels(series, series.times) for series in data.series])
+    times = np.concatenate([series.labels for series in data.series])
     rows = counted(len(times), "row")
     rows += f" in {len(data.series):,} series" if len(data.series) > 1 else ""
     first, last = spell(times.min()), spell(times.max())

@@ -17,7 +17,8 @@ from jumpfit._results.plots.checks import draw_checks
 from jumpfit._results.plots.history import plot_diagnostics, plot_history
 from jumpfit._results.plots.paths import draw_paths
 from jumpfit._results.plots.posterior import plot_posterior
-from jumpfit._results.plots.predictions import Horizon, Paths, check_rows
+from jumpfit._results.plots.predictions import Horizon, Paths
+from jumpfit._results.plots.surprise import check_rows
 from jumpfit._results.report import equations, findings, repeating
 
 if TYPE_CHECKING:

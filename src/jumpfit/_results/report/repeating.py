@@ -14,7 +14,6 @@ import numpy as np
 
 from jumpfit._data.data import Series
 from jumpfit._data.dates import spell
-from jumpfit._data.times import labels
 from jumpfit._model.printing import show_number
 from jumpfit._text import as_cell_text
 from jumpfit._version import __version__
@@ -79,7 +78,7 @@ def files(fit: Fit) -> dict[str, str]:
 
 def _rows(series: Series, times: Any, values: Any) -> Iterator[list[str]]:
     name = [] if series.name is None else [as_cell_text(series.name)]
-    for time, row in zip(labels(series, times), values, strict=True):
+    for time, row in zip(series.clock.to_times(times), values, strict=True):
         yield [*name, spell(time), *("" if math.isnan(x) else show_number(x) for x in row)]
 
 

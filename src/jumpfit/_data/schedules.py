@@ -1,40 +1,23 @@
-"""Times without observations, for simulations and forecasts, and times as the user writes them."""
+"""Rows with times and no observations, for simulations and forecasts."""
 
-import datetime as dt
-import re
 from collections.abc import Iterable
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from jumpfit._arrays import Floats
 from jumpfit._data.clock import Clock
 from jumpfit._data.covariates import CovariateTable, continued
 from jumpfit._data.data import Covariate, Data, Series
-from jumpfit._data.dates import Times, days_after, days_since, read_dates, spell, to_fields
+from jumpfit._data.dates import Times, read_dates, spell, to_fields
+from jumpfit._data.limits import check_size
 from jumpfit._data.numerals import read_numbers
 from jumpfit._data.records import Spelling
-from jumpfit._data.sheet import MAX_ROWS, Sheet, check_size, is_missing, shown
+from jumpfit._data.sheet import Sheet, is_missing
 from jumpfit._data.tables import Table, as_list
 from jumpfit._errors import DataError
 from jumpfit._model.model import Model
-
-_NUMBER = r"[+-]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][+-]?\d{1,2})?"
-_DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?"
-_RANGE = r"({0}) *: *({0})(?: *: *({1}))?"
-
-
-def labels(series: Series, times: ArrayLike) -> Times:
-    """Values of `t` as the user knows them: dates if the series has dates."""
-    return series.clock.to_times(np.asarray(times, dtype=np.float64))
-
-
-def label(series: Series, t: float) -> str:
-    """One value of `t`, for a message."""
-    return series.clock.spell(t)
 
 
 def read_schedule(
@@ -120,7 +103,7 @@ def _check_ahead(data: Data, moments: Times) -> None:
     leads = [one.clock.to_t(moments[:1], "times")[0] - one.times[-1] for one in data.series]
     if min(leads) < 0:
         latest = data.series[int(np.argmin(leads))]
-        last = label(latest, latest.times[-1])
+        last = latest.clock.spell(latest.times[-1])
         if latest.origin is not None and moments.dtype.kind == "f":
             last += f" (day {spell(latest.times[-1])})"
         whose = "" if latest.name is None else f" of series '{latest.name}'"
@@ -128,49 +111,3 @@ def _check_ahead(data: Data, moments: Times) -> None:
             f"times: {spell(moments[0])} is before the last row{whose}, at {last}. A forecast "
             "begins there or later; for earlier times, use `states`."
         )
-
-
-def parse_range(text: str) -> list[float | str]:
-    """Times from the command line: "0:100:1", "1,2,5" or "2024-03-01:2024-04-01:7"."""
-    times: list[float | str] = []
-    for item in map(str.strip, text.replace("−", "-").split(",")):
-        if re.fullmatch(_NUMBER, item):
-            times.append(float(item))
-        elif match := re.fullmatch(_RANGE.format(_NUMBER, _NUMBER), item):
-            times += _steps(item, *(Fraction(part or 1) for part in match.groups()))
-        elif match := re.fullmatch(_RANGE.format(_DATE, _NUMBER), item):
-            times += _date_steps(item, match[1], match[2], Fraction(match[3] or 1))
-        elif to_fields(item):
-            times.append(item)
-        else:
-            raise DataError(
-                f"times: {shown(item)} is not a time or a range. Write FIRST:LAST:STEP, as in "
-                "0:100:1 or 2024-03-01:2024-04-01:7, or a list such as 1,2,5."
-            )
-        check_size("times", len(times), 1)
-    return times
-
-
-def _steps(item: str, first: Fraction, last: Fraction, step: Fraction) -> list[float]:
-    if step <= 0 or last < first:
-        raise DataError(
-            f"times: {shown(item)} is empty. In FIRST:LAST:STEP, LAST must not be before FIRST "
-            "and STEP must be above 0."
-        )
-    count = (last - first) // step + 1
-    if count > MAX_ROWS:
-        raise DataError(f"times: {shown(item)} has over {MAX_ROWS:,} times. Take longer steps.")
-    # One division of whole numbers rounds once, so 0:1:0.1 has 0.3 and not 0.30000000000000004.
-    scale = first.denominator * step.denominator
-    offset, stride = int(first * scale), int(step * scale)
-    return [(offset + stride * index) / scale for index in range(count)]
-
-
-def _date_steps(item: str, first: str, last: str, step: Fraction) -> list[str]:
-    try:
-        ends = np.array([dt.datetime.fromisoformat(end) for end in (first, last)], "datetime64[us]")
-    except ValueError as error:
-        raise DataError(f"times: {shown(item)} is not in the calendar: {error}.") from None
-    span = Fraction(round(days_since(ends[0], ends)[1] * 86_400), 86_400)
-    days = np.array(_steps(item, Fraction(0), span, step))
-    return [spell(date) for date in days_after(ends[0], days)]

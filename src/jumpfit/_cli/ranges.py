@@ -1,0 +1,62 @@
+"""Lists and ranges of times, as the command line gives them."""
+
+import datetime as dt
+import re
+from fractions import Fraction
+
+import numpy as np
+
+from jumpfit._data.dates import days_after, days_since, spell, to_fields
+from jumpfit._data.limits import MAX_ROWS, check_size
+from jumpfit._data.sheet import shown
+from jumpfit._errors import DataError
+
+_NUMBER = r"[+-]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][+-]?\d{1,2})?"
+_DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?"
+_RANGE = r"({0}) *: *({0})(?: *: *({1}))?"
+
+
+def parse_range(text: str) -> list[float | str]:
+    """Such as "0:100:1", "1,2,5" or "2024-03-01:2024-04-01:7"."""
+    times: list[float | str] = []
+    for item in map(str.strip, text.replace("−", "-").split(",")):
+        if re.fullmatch(_NUMBER, item):
+            times.append(float(item))
+        elif match := re.fullmatch(_RANGE.format(_NUMBER, _NUMBER), item):
+            times += _steps(item, *(Fraction(part or 1) for part in match.groups()))
+        elif match := re.fullmatch(_RANGE.format(_DATE, _NUMBER), item):
+            times += _date_steps(item, match[1], match[2], Fraction(match[3] or 1))
+        elif to_fields(item):
+            times.append(item)
+        else:
+            raise DataError(
+                f"times: {shown(item)} is not a time or a range. Write FIRST:LAST:STEP, as in "
+                "0:100:1 or 2024-03-01:2024-04-01:7, or a list such as 1,2,5."
+            )
+        check_size("times", len(times), 1)
+    return times
+
+
+def _steps(item: str, first: Fraction, last: Fraction, step: Fraction) -> list[float]:
+    if step <= 0 or last < first:
+        raise DataError(
+            f"times: {shown(item)} is empty. In FIRST:LAST:STEP, LAST must not be before FIRST "
+            "and STEP must be above 0."
+        )
+    count = (last - first) // step + 1
+    if count > MAX_ROWS:
+        raise DataError(f"times: {shown(item)} has over {MAX_ROWS:,} times. Take longer steps.")
+    # One division of whole numbers rounds once, so 0:1:0.1 has 0.3 and not 0.30000000000000004.
+    scale = first.denominator * step.denominator
+    offset, stride = int(first * scale), int(step * scale)
+    return [(offset + stride * index) / scale for index in range(count)]
+
+
+def _date_steps(item: str, first: str, last: str, step: Fraction) -> list[str]:
+    try:
+        ends = np.array([dt.datetime.fromisoformat(end) for end in (first, last)], "datetime64[us]")
+    except ValueError as error:
+        raise DataError(f"times: {shown(item)} is not in the calendar: {error}.") from None
+    span = Fraction(round(days_since(ends[0], ends)[1] * 86_400), 86_400)
+    days = np.array(_steps(item, Fraction(0), span, step))
+    return [spell(date) for date in days_after(ends[0], days)]
