@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,10 +34,12 @@ def read_text(path: Path, limit: int) -> str:
         content = file.read(limit + 1)
     if len(content) > limit:
         raise ModelError(f"the file is over the limit of {limit // 10**6} MB. Is it a model file?")
-    try:
-        return decode(content)[0]
-    except UnicodeError:
-        raise ModelError("the file is not text. Save the model as plain text in UTF-8.") from None
+    with suppress(UnicodeError):
+        text, encoding = decode(content)
+        # A legacy code page leaves this mark for each byte that it does not define.
+        if encoding.startswith("UTF") or "\ufffd" not in text:
+            return text
+    raise ModelError("the file is not text. Save the model as plain text in UTF-8.")
 
 
 def read_toml(path: Path) -> Sections:
