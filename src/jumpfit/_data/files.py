@@ -54,7 +54,10 @@ def _read_text(source: str, text: str, encoding: str, wanted: Collection[str]) -
             f"{source} has a line of more than {_MAX_LINE:,} characters. Save the table as CSV, "
             "with one line for each time."
         )
-    headers = {mark: find_header(_first_rows(lines, mark), wanted) for mark in _SEPARATORS}
+    # The marks that the text lacks would all read it alike, as one column. Blanks include tabs.
+    absent = [mark for mark in _SEPARATORS if mark not in text and mark != " "]
+    marks = [mark for mark in _SEPARATORS if mark not in absent[1:]]
+    headers = {mark: find_header(_first_rows(lines, mark), wanted) for mark in marks}
     found = {mark: header for mark, header in headers.items() if header}
     if not found:
         raise DataError(f"{source} is empty. It needs a header and a row for each time.")

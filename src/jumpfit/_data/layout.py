@@ -75,6 +75,8 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
     best = None
     for row, below in zip_longest(filled, filled[1:]):
         matches = len(keys & {name_key(name) for name in row.names})
+        if best and best.score.is_relevant and not matches:
+            continue
         heads_values = below is not None and below.has_values and len(below.cells) > 1
         heads_values = heads_values and 1 < row.width >= below.width - 1
         if row.is_comment or not matches:

@@ -1,21 +1,33 @@
 """Runs a batch of paths through a stretch of time, in bursts, with a check on them after each."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 from jumpfit._kernel import maths
 from jumpfit._kernel.arithmetic import Scope
-from jumpfit._kernel.code import Variable
+from jumpfit._kernel.cloud import Cloud
+from jumpfit._kernel.code import Array, Variable
 from jumpfit._kernel.faults import Fault
 from jumpfit._kernel.paths import Paths, Workshop, is_rate
-from jumpfit._kernel.stepping import Direct, Stretch
+from jumpfit._kernel.relay import Relay
+from jumpfit._kernel.stepping import Direct, Progress, Stretch
 from jumpfit._kernel.thinning import Thinned
 from jumpfit._kernel.timeline import Segment
-from jumpfit._kernel.values import BOOL, F32, F64, I64, Value, all_of, maximum, where
+from jumpfit._kernel.values import F32, F64, I64, Value, all_of, maximum, where
 
 BURST = 4096
 MOST_STRETCHES = 32
-"""In one segment. Each may take one burst in float32."""
+"""In one segment. In each, a path may take the steps of two bursts in float32."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """For a segment, from the typical counts at its start."""
+
+    total_hazard: Value
+    float32_is_safe: Value
 
 
 class EventLoop:
@@ -33,10 +45,11 @@ class EventLoop:
 
     def enter(
         self, segment: Segment, parameters: Scope, typical: Mapping[str, Value], largest: Value
-    ) -> Value:
+    ) -> Outlook | None:
         """Checks the rates that hold through a segment, and says whether float32 is safe in it.
 
-        The answer depends only on the past, so that acting on it cannot bias anything.
+        The answer depends only on the past, so that acting on it cannot bias anything. It is None
+        for a network that never suits float32.
         """
         code, network = self._shop.code, self._shop.network
         here = parameters.given({**segment.inside, **typical})
@@ -49,7 +62,7 @@ class EventLoop:
             )
             self._shop.guard.refuse(~all_of(map(is_rate, rates), code), Fault.HAZARD, at_start)
         if not network.suits_float32:
-            return code.value(False, BOOL)
+            return None
 
         # Reactions that lack their reactants now may soon have them.
         needed = {n: max(r.reactants.get(n, 1) for r in network.reactions) for n in typical}
@@ -57,7 +70,7 @@ class EventLoop:
         wide, narrow = here.given(stocked), here.given({n: x.to(F32) for n, x in stocked.items()})
         hazards = [wide(reaction.hazard) for reaction in network.reactions]
         total, length = sum(hazards[1:], hazards[0]), segment.end - segment.start
-        growth = MOST_STRETCHES * BURST * abs(network.stoichiometry).max()
+        growth = MOST_STRETCHES * 2 * BURST * abs(network.stoichiometry).max()
         heaviest = max([1, *(sum(map(abs, c.weights.values())) for c in network.ceilings)])
         conditions = [
             largest < 2**24 / heaviest - growth,  # Counts and their sums stay exact.
@@ -67,9 +80,31 @@ class EventLoop:
         for reaction, hazard in zip(network.reactions, hazards, strict=True):
             agrees = abs(narrow(reaction.hazard).to(F64) - hazard) <= 1e-5 * hazard
             conditions.append(agrees & (hazard.equals(0) | (hazard > total * 2.0**-13)))
-        return all_of(conditions, code).all()
+        return Outlook(total, all_of(conditions, code).all())
 
-    def run(self, paths: Paths, stretch: Stretch, float32_is_safe: Value) -> None:
+    def run(self, paths: Paths, stretch: Stretch, outlook: Outlook | None) -> None:
+        """One batch, by itself."""
+        with self._finished_in_float64(paths, stretch) as left:
+            if outlook and not self._stops:
+                with self._shop.code.when(outlook.float32_is_safe):
+                    self._burst(paths, stretch, left, F32)
+
+    def run_all(
+        self, cloud: Cloud, firings: Array, stretch: Stretch, outlook: Outlook | None
+    ) -> None:
+        """Every batch of a cloud, adding to each particle's `firings`."""
+        relay = Relay(cloud, stretch, outlook.total_hazard, BURST) if outlook else None
+        for offset, paths in cloud.batches():
+            paths.firings.value = firings.load(offset)
+            with self._finished_in_float64(paths, stretch) as left:
+                if outlook and relay:
+                    with self._shop.code.when(outlook.float32_is_safe):
+                        relay.finish(offset).hand_back(paths, left)
+            firings.store(offset, paths.firings.value)
+
+    @contextmanager
+    def _finished_in_float64(self, paths: Paths, stretch: Stretch) -> Iterator[Variable]:
+        """Gives the time left to a body that may use some of it, then runs through the rest."""
         shop, code = self._shop, self._shop.code
         moving = paths.alive & self.stopped_at.value.is_nan()
         segment = stretch.segment
@@ -77,9 +112,7 @@ class EventLoop:
             paths.intervene(stretch.parameters.given(segment.at(segment.start)), moving)
         left = code.variable(where(moving, stretch.end - stretch.start, 0))
         before = code.variable(paths.firings.value)
-        if shop.network.suits_float32 and not self._stops:
-            with code.when(float32_is_safe):
-                self._burst(Direct(shop, paths, stretch, left, F32), stretch)
+        yield left
         steps = code.variable(0.0)
         with code.loop() as continue_if:
             shop.guard.poll()
@@ -88,24 +121,24 @@ class EventLoop:
             self._rein_in(paths, left, before.value, stalled)
             continue_if((left.value > 0).any())
             before.value, steps.value = paths.firings.value, steps.value + BURST
-            method = Thinned if shop.network.varies_in_time else Direct
-            self._burst(method(shop, paths, stretch, left, F64), stretch)
+            self._burst(paths, stretch, left, F64)
 
-    def _burst(self, lanes: Direct, stretch: Stretch) -> None:
-        code = self._shop.code
+    def _burst(self, paths: Paths, stretch: Stretch, left: Variable, kind: str) -> None:
+        shop, code = self._shop, self._shop.code
+        progress = Progress(code, paths.counts, left.value, kind)
+        lanes = (Thinned if shop.network.varies_in_time else Direct)(shop, paths, stretch, progress)
         steps = code.variable(BURST, I64)
         with code.loop() as continue_if:
             lanes.step(continue_if)
             for name in self._stops:
-                stops = (lanes.counts[name].value > 0) & (lanes.left.value > 0)
-                self.stopped_at.value = where(
-                    stops, stretch.end - lanes.left.value, self.stopped_at.value
-                )
-                lanes.left.value = where(stops, 0, lanes.left.value)
+                to_go = progress.left.value
+                stops = (progress.counts[name].value > 0) & (to_go > 0)
+                self.stopped_at.value = where(stops, stretch.end - to_go, self.stopped_at.value)
+                progress.left.value = where(stops, 0, to_go)
             steps.value -= 1
-            continue_if((lanes.left.value > 0).any())
+            continue_if((progress.left.value > 0).any())
             continue_if(steps.value > 0)
-        lanes.finish()
+        progress.hand_back(paths, left)
 
     def _rein_in(self, paths: Paths, left: Variable, before: Value, stalled: Value) -> None:
         """Russian roulette each time a path's firings double past the budget, and the hard limit.

@@ -140,13 +140,10 @@ class FilterWriter:
             self._firings.store(offset, 0)
         for segment in self._timeline.segments(row):
             typical, largest = cloud.typical()
-            float32_is_safe = self._loop.enter(segment, parameters, typical, largest)
+            outlook = self._loop.enter(segment, parameters, typical, largest)
             leg = Leg(parameters, segment, parameters.given(self._timeline.aim(row)), typical)
             for stretch in self._guide.stretches(leg):
-                for offset, paths in cloud.batches():
-                    paths.firings.value = self._firings.load(offset)
-                    self._loop.run(paths, stretch, float32_is_safe)
-                    self._firings.store(offset, paths.firings.value)
+                self._loop.run_all(cloud, self._firings, stretch, outlook)
         firings = code.variable(code.vector(0))
         for offset, paths in cloud.batches():
             scope = parameters.given(row)

@@ -84,12 +84,17 @@ class _Bisection(Lottery):
 
     def fired(self, counts: Mapping[str, Value], happens: Value) -> dict[str, Value]:
         number, happens = self._shop.code.vector(0, I32), self._unless_overflowed(happens)
+        # The last turn gives the highest bit, which LLVM sets in one instruction; the lowest takes
+        # three. `order` holds the reaction that each number stands for.
+        order = [0]
         for half, past in self._turns:
-            number = where(past, number + half, number)
+            number = where(past, number + len(order), number)
+            order += [reaction + half for reaction in order]
         after = dict(counts)
         for name, count in counts.items():
             if any(steps := self._shop.network.steps(name)):
-                after[name] = where(happens, count + number.look_up(steps), count)
+                table = [steps[j] if j < len(steps) else 0 for j in order]
+                after[name] = where(happens, count + number.look_up(table), count)
         return after
 
 

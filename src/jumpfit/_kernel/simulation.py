@@ -52,9 +52,9 @@ def write_simulator(network: Network, lanes: int, stops: Sequence[str]) -> Code:
             paths.firings.value = 0
             for segment in timeline.segments(row):
                 counts = paths.counts
-                safe = loop.enter(segment, parameters, counts, reduce(maximum, counts.values()))
+                outlook = loop.enter(segment, parameters, counts, reduce(maximum, counts.values()))
                 stretch = Stretch(parameters, segment, segment.start, segment.end, _unsteered)
-                loop.run(paths, stretch, safe)
+                loop.run(paths, stretch, outlook)
             with code.when(loop.cut.value > 0):
                 lane = where(paths.alive | ~used, 0, code.lane_index.to(F64)).max().to(I64)
                 progress[0], progress[1] = index - 1, offset + lane

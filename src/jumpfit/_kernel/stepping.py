@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from jumpfit._kernel import lottery, maths
 from jumpfit._kernel.arithmetic import Scope
-from jumpfit._kernel.code import Variable
+from jumpfit._kernel.code import Code, Variable
 from jumpfit._kernel.faults import Fault
 from jumpfit._kernel.paths import Paths, Workshop, is_rate
 from jumpfit._kernel.timeline import Segment
@@ -52,30 +52,57 @@ class Stretch:
     steer: Steer
 
 
-class Direct:
-    """Steps in which the hazards hold until the next firing. Works in float32 or float64."""
+class Progress:
+    """How far a batch has got in a stretch, and the weight that it has gained there."""
 
-    def __init__(
-        self, shop: Workshop, paths: Paths, stretch: Stretch, left: Variable, kind: str
-    ) -> None:
-        code = shop.code
-        self._shop, self._paths, self._stretch, self._kind = shop, paths, stretch, kind
-        self._outer_left = left
-        self.left = code.variable(left.value.to(kind))
-        self.counts = {name: code.variable(count.to(kind)) for name, count in paths.counts.items()}
-        self._firings, self._integral = (code.variable(code.vector(0, kind)) for _ in range(2))
+    def __init__(self, code: Code, counts: Mapping[str, Value], left: Value, kind: str) -> None:
+        self.kind = kind
+        self.left = code.variable(left.to(kind))
+        self.counts = {name: code.variable(count.to(kind)) for name, count in counts.items()}
+        self.firings, self.integral = (code.variable(code.vector(0, kind)) for _ in range(2))
         # The product of the tilts that fired, kept as mantissa and exponent to save a logarithm.
         self._mantissa = code.variable(code.vector(1, kind))
         self._exponent = code.variable(code.vector(0, I32))
+
+    @property
+    def _variables(self) -> list[Variable]:
+        weight = [self.integral, self._mantissa, self._exponent]
+        return [self.left, *self.counts.values(), self.firings, *weight]
+
+    def swap(self, other: "Progress", mask: Value) -> None:
+        for mine, theirs in zip(self._variables, other._variables, strict=True):
+            first, second = mine.value, theirs.value
+            mine.value, theirs.value = where(mask, second, first), where(mask, first, second)
+
+    def divide_weight(self, divisor: Value) -> None:
+        self._mantissa.value, exponent = maths.split(self._mantissa.value * divisor)
+        self._exponent.value += exponent
+
+    def hand_back(self, paths: Paths, left: Variable) -> None:
+        """In float64."""
+        paths.update({name: variable.value.to(F64) for name, variable in self.counts.items()})
+        paths.firings.value += self.firings.value.to(F64)
+        log_tilts = maths.log_positive(self._mantissa.value).to(F64)
+        log_tilts += self._exponent.value.to(F64) * math.log(2)
+        gain = self.integral.value.to(F64) - log_tilts
+        paths.log_weight.value += where(paths.alive, gain, 0)
+        left.value = self.left.value.to(F64)
+
+
+class Direct:
+    """Steps in which the hazards hold until the next firing. Works in float32 or float64."""
+
+    def __init__(self, shop: Workshop, paths: Paths, stretch: Stretch, progress: Progress) -> None:
+        self._shop, self._paths, self._stretch, self.progress = shop, paths, stretch, progress
         # Drawn a step ahead, so that its logarithm holds nothing up.
-        self._exposure = code.variable(shop.stream.exponential(kind))
+        self._exposure = shop.code.variable(shop.stream.exponential(progress.kind))
 
     def _read_counts(self, scope: Scope) -> dict[str, Value]:
         """The counts, after any interventions that are due."""
-        counts = {name: variable.value for name, variable in self.counts.items()}
+        counts = {name: variable.value for name, variable in self.progress.counts.items()}
         if self._shop.network.model.interventions:
             self._paths.update(counts)
-            self._paths.intervene(scope, self.left.value > 0)
+            self._paths.intervene(scope, self.progress.left.value > 0)
             counts = self._paths.counts
         return counts
 
@@ -84,7 +111,7 @@ class Direct:
         return self._shop.network.depends_on_state(reaction.rate) or not reaction.mass_action
 
     def step(self, continue_if: Callable[[Value], None]) -> None:
-        shop, kind, left = self._shop, self._kind, self.left.value
+        shop, kind, left = self._shop, self.progress.kind, self.progress.left.value
         constants = self._stretch.parameters.given(self._stretch.segment.inside)
         counts = self._read_counts(constants)
         here = constants.given(counts)
@@ -110,28 +137,14 @@ class Direct:
         self._advance(counts, drawn, fires, passed)
         if any(tilt != 1 for tilt in steering.tilts):
             untilted = total_of(shop.network.directions.gross(hazards))
-            self._integral.value += (drawn.total - untilted) * passed
-            self._divide_weight(drawn.look_up(steering.tilts, fires, 1))
+            self.progress.integral.value += (drawn.total - untilted) * passed
+            self.progress.divide_weight(drawn.look_up(steering.tilts, fires, 1))
 
     def _advance(
         self, counts: Mapping[str, Value], drawn: lottery.Lottery, fires: Value, passed: Value
     ) -> None:
+        progress, firings = self.progress, self.progress.firings
         for name, count in drawn.fired(counts, fires).items():
-            self.counts[name].value = count
-        self._firings.value = where(fires, self._firings.value + 1, self._firings.value)
-        self.left.value -= passed
-
-    def _divide_weight(self, divisor: Value) -> None:
-        self._mantissa.value, exponent = maths.split(self._mantissa.value * divisor)
-        self._exponent.value += exponent
-
-    def finish(self) -> None:
-        """Hands the lanes back, in float64."""
-        paths = self._paths
-        paths.update({name: variable.value.to(F64) for name, variable in self.counts.items()})
-        paths.firings.value += self._firings.value.to(F64)
-        log_tilts = maths.log_positive(self._mantissa.value).to(F64)
-        log_tilts += self._exponent.value.to(F64) * math.log(2)
-        gain = self._integral.value.to(F64) - log_tilts
-        paths.log_weight.value += where(paths.alive, gain, 0)
-        self._outer_left.value = self.left.value.to(F64)
+            progress.counts[name].value = count
+        firings.value = where(fires, firings.value + 1, firings.value)
+        progress.left.value -= passed

@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping
 
 from jumpfit._kernel import lottery, maths
 from jumpfit._kernel.arithmetic import Scope
-from jumpfit._kernel.code import Variable
 from jumpfit._kernel.faults import Fault
 from jumpfit._kernel.intervals import Interval, bounds_of
 from jumpfit._kernel.paths import Paths, Workshop, is_rate
-from jumpfit._kernel.stepping import Direct, Stretch
+from jumpfit._kernel.stepping import Direct, Progress, Stretch
 from jumpfit._kernel.values import (
     F64,
     Operand,
@@ -31,11 +30,9 @@ class Thinned(Direct):
     thinned process, in which a rejection is one more reaction, tilted like the one it stands for.
     """
 
-    def __init__(
-        self, shop: Workshop, paths: Paths, stretch: Stretch, left: Variable, kind: str
-    ) -> None:
-        super().__init__(shop, paths, stretch, left, kind)
-        self._window = shop.code.variable(left.value)
+    def __init__(self, shop: Workshop, paths: Paths, stretch: Stretch, progress: Progress) -> None:
+        super().__init__(shop, paths, stretch, progress)
+        self._window = shop.code.variable(progress.left.value)
         self._resolution = maximum(abs(stretch.start), abs(stretch.end)) * 2.0**-50
 
     def _time(self, left: Value) -> Value:
@@ -46,7 +43,7 @@ class Thinned(Direct):
 
     def _bounds(self, counts: Mapping[str, Value], span: Value) -> tuple[list[Interval], Value]:
         """Each hazard's bounds over the next `span`, and whether the window can be used."""
-        shop, left = self._shop, self.left.value
+        shop, left = self._shop, self.progress.left.value
         here = self._stretch.parameters.given({**self._at(left), **counts})
         over = here.given(self._stretch.segment.over(self._time(left), self._time(left - span)))
         bounds = [bounds_of(over, reaction.gated_hazard) for reaction in shop.network.reactions]
@@ -74,7 +71,7 @@ class Thinned(Direct):
         return hazards
 
     def step(self, continue_if: Callable[[Value], None]) -> None:
-        shop, left, parameters = self._shop, self.left.value, self._stretch.parameters
+        shop, left, parameters = self._shop, self.progress.left.value, self._stretch.parameters
         counts = self._read_counts(parameters.given(self._at(left)))
         span = minimum(left, maximum(self._window.value, self._resolution))
         bounds, usable = self._bounds(counts, span)
@@ -101,8 +98,8 @@ class Thinned(Direct):
         hazard, upper, rate = (drawn.look_up(t, proposes, 0) for t in (hazards, uppers, rates))
         fires = (tilt > 0) & (shop.stream.uniform() * upper < hazard)
         self._advance(counts, drawn, fires, passed)
-        self._divide_weight(where(tilt > 0, tilt, rate / (rate + upper - hazard)))
-        self._integral.value += (
+        self.progress.divide_weight(where(tilt > 0, tilt, rate / (rate + upper - hazard)))
+        self.progress.integral.value += (
             sum((q - 1) * b for q, b in zip(tilts, uppers, strict=True)) * passed
         )
 
