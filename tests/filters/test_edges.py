@@ -87,6 +87,25 @@ def test_initial_counts_have_their_distribution(start, law):
     assert stats.kstest(spread, "uniform").pvalue > 1e-3
 
 
+@pytest.mark.parametrize("start", [370, 900], ids=["some paths", "all paths"])
+def test_paths_that_outlast_float32_are_finished_with_their_own_weights(start):
+    """The growth is not foreseen at the row's start. `tag` ties each path to its earlier weight."""
+    model = jf.Model(
+        species={"X": start, "tag": "DiscreteUniform(0, 1)"},
+        reactions={"split": "X -> 2 X @ 2.5"},
+        observations={"x": "Normal(X * (1 + 0.1 * tag), 500)", "first": "Normal(tag, 1)"},
+    )
+    seen = 1.1 * start * np.exp(2.5)
+    table = {"time": [0, 1], "x": [np.nan, seen], "first": [1.2, np.nan]}
+    counts, tags = np.arange(start, 30 * start), np.array([[0], [1]])
+    densities = stats.norm.pdf(seen, counts * (1 + 0.1 * tags), 500) * stats.norm.pdf(1.2, tags)
+    truth = np.log(densities.mean(axis=0) @ stats.nbinom.pmf(counts - start, start, np.exp(-2.5)))
+    estimates = jf.log_likelihood(
+        model, table, filter="bootstrap", state_particles=40, repeats=300, seed=1
+    )
+    assert abs(errors_off(estimates, truth, worst_error=0.02)) < 4
+
+
 def test_russian_roulette_is_unbiased():
     model = jf.Model(
         species={"X": 0}, reactions={"arrive": "0 -> X @ 20"}, observations={"y": "Normal(X, 3)"}
