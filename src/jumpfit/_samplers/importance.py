@@ -177,6 +177,7 @@ def sample_posterior(
         last_chance = restarts == 2 or len(samples) > 8 or progress.has_used(0.7)
         if is_hopeless or (pilot.ess < _USABLE * size and len(samples) < 5 and not last_chance):
             continue
+        trial = tuner.roomier(trial, pilot) if pilot.ess else trial
         if settings.particles is None and not progress.has_used(0.3):
             # The pilot came from the roughest proposal, and its large weights would set the errors.
             draws = _Draws(context, trial, list(samples))

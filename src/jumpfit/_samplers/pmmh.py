@@ -10,6 +10,7 @@ from jumpfit._errors import FitError
 from jumpfit._filters.base import Filter
 from jumpfit._samplers.chains import CHAINS, run_chains
 from jumpfit._samplers.doubts import doubts_about_filters
+from jumpfit._samplers.edges import doubts_about_edges
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.moves import accept, random_walk_steps
 from jumpfit._samplers.particles import Context, Particles
@@ -82,6 +83,8 @@ def pmmh(context: Context) -> Inference:
     values, statistics, warnings = run_chains(
         model, settings, context.progress, chains.advance, _LEAST_ITERATIONS, most
     )
+    points = context.space.points(values.reshape(-1, values.shape[-1]))
+    edges = doubts_about_edges(context, filter, points, np.full(len(points), 1 / len(points)))
     return Inference(
         values=values,
         log_weights=None,
@@ -91,7 +94,7 @@ def pmmh(context: Context) -> Inference:
         history=sweep.history.columns(),
         filter=filter.name,
         state_particles=filter.state_particles if filter.is_random else None,
-        warnings=(*warnings, *doubts_about_filters(context, chains.current)),
+        warnings=(*warnings, *doubts_about_filters(context, chains.current), *edges),
         diagnostics={
             "acceptance": float(np.mean(chains.rates)),
             "budget": filter.budget,

@@ -9,6 +9,7 @@ from jumpfit._filters.base import OUTCOME, log_likelihoods
 from jumpfit._filters.problem import Position
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.doubts import doubt_about_row, doubts_about_filters, doubts_about_weights
+from jumpfit._samplers.edges import doubts_about_edges
 from jumpfit._samplers.errors import errors, shortfall
 from jumpfit._samplers.history import History
 from jumpfit._samplers.importance import sample_posterior
@@ -97,7 +98,10 @@ def summarise(context: Context, particles: Particles, history: History) -> Infer
         history=columns,
         filter=filter.name,
         state_particles=filter.state_particles if filter.is_random else None,
-        warnings=tuple(doubts_about_filters(context, particles)),
+        warnings=(
+            *doubts_about_filters(context, particles),
+            *doubts_about_edges(context, filter, particles.points, particles.weights),
+        ),
         diagnostics={
             "ess": particles.ess,
             "budget": filter.budget,

@@ -6,9 +6,10 @@ from jumpfit._arrays import Floats
 from jumpfit._filters.base import Filter, Outcomes
 from jumpfit._filters.choice import candidates
 from jumpfit._samplers import tuning
+from jumpfit._samplers.edges import WITNESS, blind_spot
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.tuning import Measure, Trial
-from jumpfit._samplers.weights import powered, systematic
+from jumpfit._samplers.weights import powered, quantiles, systematic
 
 _TOLERABLE, _AFTER_A_CHANGE = 3.0, 1.2
 """Variances in the sequential pass, far enough apart that changes are few."""
@@ -102,7 +103,20 @@ class Tuner:
         tries_exact = is_costly and not (random_only or self._pinned)
         rivals = [f for f in self._rivals if (tries_random if f.is_random else tries_exact)]
         best = tuning.choose(current, rivals, measure, 5, variance, self._pinned)
+        best = self._unless_blind(best, particles, variance)
         return self._in_time(best, _RUNS_FOR_AN_ANSWER)
+
+    def _unless_blind(self, trial: Trial, particles: Particles, variance: float) -> Trial:
+        """If the filter misses part of the posterior, the one that showed it is kept for good."""
+        context, filter = self._context, trial.filter
+        if len(self._named) == 1 or not blind_spot(
+            context, filter, particles.points, particles.weights
+        ):
+            return trial
+        self._rivals = [rival for rival in self._rivals if rival.name == WITNESS]
+        measure = self._measure(particles, 24)
+        witness = tuning.try_out(replace(filter, name=WITNESS), measure, 5)
+        return tuning.choose(witness, [], measure, 5, variance, self._pinned)
 
     def _in_time(self, trial: Trial, runs: int) -> Trial:
         """With fewer state particles, if this many runs would not end within `max_time`."""
@@ -121,9 +135,15 @@ class Tuner:
             return trial
         doubled = trial.resized(trial.size_for(trial.variance / 2))
         rivals = [rival for rival in self._rivals if rival.is_random]
-        return tuning.choose(
-            doubled, rivals, self._measure(particles, 24), 5, doubled.variance, False
-        )
+        measure = self._measure(particles, 24)
+        best = tuning.choose(doubled, rivals, measure, 5, doubled.variance, False)
+        return self._unless_blind(best, particles, doubled.variance)
+
+    def roomier(self, trial: Trial, particles: Particles) -> Trial:
+        """With a budget that is well above what even the posterior's busiest tail needs."""
+        busiest = quantiles(particles.outcomes["firings"], particles.weights, [0.999])[0]
+        budget = max(trial.filter.budget, 4 * float(busiest))
+        return replace(trial, filter=replace(trial.filter, budget=budget))
 
     def stronger(self, particles: Particles) -> Filter | None:
         """A filter more likely to survive the row that killed most of these, if there is one."""

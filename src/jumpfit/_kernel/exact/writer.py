@@ -120,8 +120,12 @@ class ExactWriter:
         return fastest * (segment.end - segment.start)
 
     def _afford(self, steps: Value) -> Value:
-        """Russian roulette on parameters whose steps pass the budget, and the hard limit."""
-        tallies, ratio = self._chain.tallies, self._budget / steps
+        """Russian roulette on parameters whose steps pass the budget, and the hard limit.
+
+        A survivor has paid for its steps. Gambling on them again at each row would leave none.
+        """
+        tallies = self._chain.tallies
+        ratio = maximum(tallies["firings"].value, self._budget) / steps
         chance = where(ratio < 1, ratio * ratio, 1)
         survives, within = self.shop.stream.uniform() < chance, steps <= self._max_events
         self._scale.value -= where(survives, maths.log(chance), 0)
