@@ -93,6 +93,7 @@ def marginal(axes: Any, case: str, k: int, runs: Runs) -> None:
         truth = np.log(answer["at"][answer["names"][k]])
         axes.axvline(truth, color="black", linestyle=":", label="value simulated from")
     axes.set(xlabel=f"log {answer['names'][k]}", ylabel="density")
+    axes.locator_params(axis="x", nbins=5)
 
 
 def contours(axes: Any, runs: Runs) -> None:

@@ -53,7 +53,7 @@ def crowded(rough_fit):
         series="herd",
         time="$t_^$",
         species={"X": "Poisson(5)"},
-        parameters={f"k{k}": "LogNormal(0, 1)" for k in range(12)},
+        parameters={f"k{k}": f"LogNormal(0, {3 if k == 11 else 1})" for k in range(12)},
         reactions={"arrive": "0 -> X @ k0", "leave": "X -> 0 @ k1 / 5"},
         observations={column: "Poisson(X + 0.5)"},
     )

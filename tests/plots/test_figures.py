@@ -71,7 +71,7 @@ def test_on_a_log_axis_the_densities_are_of_the_logarithm(crowded):
     axes = panel(crowded.plot_posterior(), "k11")
     x, density = line(axes, "prior")
     assert axes.get_xscale() == "log"
-    assert density == pytest.approx(stats.norm.pdf(np.log(x)))
+    assert density == pytest.approx(stats.norm.pdf(np.log(x), scale=3))
 
 
 def test_the_history_is_drawn_against_dates(weekly):
