@@ -124,7 +124,7 @@ class Pass:
             stronger = self.tuner.stronger(particles)
             particles = afresh(stronger or particles.filter, self.size * (1 if stronger else 4))
             best = max(best, particles, key=lambda candidate: candidate.ess)
-            if stronger is None:
+            if stronger is None or (best.ess and context.progress.has_used(0.5)):
                 break
         if not best.ess:
             raise unexplained_row(context, before, particles, step)

@@ -76,7 +76,7 @@ class Tuner:
             return filter
         self._compared_at = rows if compare else self._compared_at
         rivals = [rival for rival in self._rivals if compare and rival.is_random]
-        best = tuning.choose(current, rivals, measure, 4, _AFTER_A_CHANGE, self._pinned)
+        best = self._choose(current, rivals, measure, 4, _AFTER_A_CHANGE)
         self.is_beaten = best.variance > HOPELESS and not self._pinned
         best = self._in_time(best, _RUNS_AFTER_A_CHANGE)
         grows = noisy and best.filter.state_particles > 1.5 * filter.state_particles
@@ -102,9 +102,14 @@ class Tuner:
         tries_random = is_suspect or (is_costly and is_stale)
         tries_exact = is_costly and not (random_only or self._pinned)
         rivals = [f for f in self._rivals if (tries_random if f.is_random else tries_exact)]
-        best = tuning.choose(current, rivals, measure, 5, variance, self._pinned)
-        best = self._unless_blind(best, particles, variance)
-        return self._in_time(best, _RUNS_FOR_AN_ANSWER)
+        best = self._choose(current, rivals, measure, 5, variance)
+        return self._unless_blind(self._in_time(best, _RUNS_FOR_AN_ANSWER), particles, variance)
+
+    def _choose(
+        self, current: Trial, rivals: list[Filter], measure: Measure, repeats: int, variance: float
+    ) -> Trial:
+        most_work = self._spare_work() / _RUNS_FOR_AN_ANSWER
+        return tuning.choose(current, rivals, measure, repeats, variance, self._pinned, most_work)
 
     def _unless_blind(self, trial: Trial, particles: Particles, variance: float) -> Trial:
         """If the filter misses part of the posterior, the one that showed it is kept for good."""
@@ -116,14 +121,17 @@ class Tuner:
         self._rivals = [rival for rival in self._rivals if rival.name == WITNESS]
         measure = self._measure(particles, 24)
         witness = tuning.try_out(replace(filter, name=WITNESS), measure, 5)
-        return tuning.choose(witness, [], measure, 5, variance, self._pinned)
+        return self._in_time(self._choose(witness, [], measure, 5, variance), _RUNS_FOR_AN_ANSWER)
+
+    def _spare_work(self) -> float:
+        """What can still be done within `max_time`, at the pace so far."""
+        progress = self._context.progress
+        pace = max(self._context.work, 1) / max(progress.elapsed, 1e-3)
+        return max(progress.time_left, 0) * pace
 
     def _in_time(self, trial: Trial, runs: int) -> Trial:
         """With fewer state particles, if this many runs would not end within `max_time`."""
-        context, filter = self._context, trial.filter
-        spare = (
-            max(context.progress.time_left, 0) * context.work / max(context.progress.elapsed, 1e-3)
-        )
+        filter, spare = trial.filter, self._spare_work()
         if self._pinned or not filter.is_random or not runs * trial.work > spare:
             return trial
         size = int(filter.state_particles * spare / (runs * trial.work))
@@ -136,7 +144,8 @@ class Tuner:
         doubled = trial.resized(trial.size_for(trial.variance / 2))
         rivals = [rival for rival in self._rivals if rival.is_random]
         measure = self._measure(particles, 24)
-        best = tuning.choose(doubled, rivals, measure, 5, doubled.variance, False)
+        best = self._choose(doubled, rivals, measure, 5, doubled.variance)
+        best = self._in_time(best, _RUNS_FOR_AN_ANSWER)
         return self._unless_blind(best, particles, doubled.variance)
 
     def roomier(self, trial: Trial, particles: Particles) -> Trial:

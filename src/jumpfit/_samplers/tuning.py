@@ -100,13 +100,17 @@ def try_out(filter: Filter, measure: Measure, repeats: int) -> Trial:
 
 
 def size_up(
-    trial: Trial, measure: Measure, repeats: int, variance: float, to_beat: float = np.inf
+    trial: Trial, measure: Measure, repeats: int, variance: float, to_beat: float, most_work: float
 ) -> Trial:
-    """Grows a filter until its noise can be measured, unless it costs more than `to_beat` first."""
+    """Grows a filter until its noise can be measured, unless it costs more than `to_beat` first.
+
+    No filter is tried whose runs would each take more than `most_work`.
+    """
     if not trial.filter.is_random:
         return trial
     while trial.variance > _MEASURABLE and trial.cost / trial.variance < to_beat:
-        size = min(trial.size_for(variance), 8 * trial.filter.state_particles)
+        growth = min(most_work / trial.work, 8)
+        size = min(trial.size_for(variance), int(growth * trial.filter.state_particles))
         if size < 1.5 * trial.filter.state_particles:
             break
         trial = try_out(replace(trial.filter, state_particles=size), measure, repeats)
@@ -120,6 +124,7 @@ def choose(
     repeats: int,
     variance: float,
     pinned: bool,
+    most_work: float = np.inf,
 ) -> Trial:
     """The cheapest filter at this variance. A rival must be clearly better than the current one."""
     size, budget = current.filter.state_particles, current.filter.budget
@@ -130,7 +135,7 @@ def choose(
     ]
     best, lowest = current, np.inf
     for trial in sorted(trials, key=lambda trial: trial.cost):
-        sized = trial if pinned else size_up(trial, measure, repeats, variance, lowest)
+        sized = trial if pinned else size_up(trial, measure, repeats, variance, lowest, most_work)
         cost = sized.cost * sized.risk * (0.8 if trial is current else 1)
         if cost < lowest:
             best, lowest = sized, cost
