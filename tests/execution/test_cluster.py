@@ -267,7 +267,9 @@ def test_a_worker_that_joins_a_busy_fit_gets_work(cluster, served):
         ("import jumpfit; jumpfit.__version__ = '0.0.1'", "it has jumpfit 0.0.1"),
     ],
 )
-def test_an_unfit_worker_is_named(cluster, prelude, cause):
+def test_an_unfit_worker_is_named(cluster, prelude, cause, monkeypatch):
+    # On a busy machine its imports can take so long that it would count as joining late.
+    monkeypatch.setattr(roster, "_FIRST_WAIT", 120)
     worker = cluster.start(prelude)
     cluster.settle()
     try:
