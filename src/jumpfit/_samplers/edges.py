@@ -15,6 +15,7 @@ from jumpfit._arrays import Floats
 from jumpfit._filters.base import Filter
 from jumpfit._filters.choice import candidates
 from jumpfit._samplers.particles import Context
+from jumpfit._samplers.proposal import Student
 from jumpfit._samplers.weights import log_mean
 
 WITNESS = "guided-lna"
@@ -50,9 +51,9 @@ def blind_spot(context: Context, filter: Filter, points: Floats, weights: Floats
         return np.array([log_mean(logs) for logs in estimates(by, at, repeats)])
 
     # Each parameter in turn goes out by some SDs, and the others follow as they do on average.
-    names, centre = list(problem.model.priors), weights @ points
-    covariance = (weights * (points - centre).T) @ (points - centre)
-    axes = covariance / np.sqrt(np.maximum(covariance.diagonal(), 1e-300))[:, None]
+    names, normal = list(problem.model.priors), Student.fit(points, weights)
+    centre, covariance = normal.mean, normal.root @ normal.root.T
+    axes = covariance / np.sqrt(covariance.diagonal())[:, None]
     probes = centre + np.vstack([reach * axes for reach in _REACHES])
 
     own = estimates(filter, probes, _FEW)

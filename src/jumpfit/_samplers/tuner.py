@@ -103,7 +103,7 @@ class Tuner:
         tries_exact = is_costly and not (random_only or self._pinned)
         rivals = [f for f in self._rivals if (tries_random if f.is_random else tries_exact)]
         best = self._choose(current, rivals, measure, 5, variance)
-        return self._unless_blind(self._in_time(best, _RUNS_FOR_AN_ANSWER), particles, variance)
+        return self._vetted(best, particles, variance)
 
     def _choose(
         self, current: Trial, rivals: list[Filter], measure: Measure, repeats: int, variance: float
@@ -111,8 +111,10 @@ class Tuner:
         most_work = self._spare_work() / _RUNS_FOR_AN_ANSWER
         return tuning.choose(current, rivals, measure, repeats, variance, self._pinned, most_work)
 
-    def _unless_blind(self, trial: Trial, particles: Particles, variance: float) -> Trial:
-        """If the filter misses part of the posterior, the one that showed it is kept for good."""
+    def _vetted(self, trial: Trial, particles: Particles, variance: float) -> Trial:
+        """Sized for the time left. If it misses part of the posterior, the filter that showed
+        this takes its place for good."""
+        trial = self._in_time(trial, _RUNS_FOR_AN_ANSWER)
         context, filter = self._context, trial.filter
         if len(self._named) == 1 or not blind_spot(
             context, filter, particles.points, particles.weights
@@ -145,8 +147,7 @@ class Tuner:
         rivals = [rival for rival in self._rivals if rival.is_random]
         measure = self._measure(particles, 24)
         best = self._choose(doubled, rivals, measure, 5, doubled.variance)
-        best = self._in_time(best, _RUNS_FOR_AN_ANSWER)
-        return self._unless_blind(best, particles, doubled.variance)
+        return self._vetted(best, particles, doubled.variance)
 
     def roomier(self, trial: Trial, particles: Particles) -> Trial:
         """With a budget that is well above what even the posterior's busiest tail needs."""
