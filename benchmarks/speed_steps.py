@@ -56,7 +56,7 @@ def steps(thorough: bool) -> Rows:
     )
     works = [partial(jf.log_likelihood, model, each, at, **options) for each in (data, larger)]
     works.append(lambda: baseline.measles(**job).log_likelihood[0])
-    estimates = [work() for work in works]
+    estimates = [np.ravel(work())[0] for work in works]
     ours, many, theirs = race(*works, rounds=rounds)
 
     def row(name: str, seconds: float, estimate: float | None) -> dict[str, str]:
