@@ -128,6 +128,8 @@ STRUCTURED = {
         },
     ),
 }
+# The exact filter takes no steps, so this one has a noisy filter, and nested draws for its chains.
+STRUCTURED["pooled series, in steps"] = jf.Model(**STRUCTURED["pooled series"].to_dict(), step=0.5)
 FOOD = {"time": [0] * 4, "pond": list("abcd"), "food": [0.2, 0.5, 1, 2]}
 REPEATED = ("abakaliki", "eyam", "seir-lockdown")
 

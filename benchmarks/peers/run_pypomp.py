@@ -13,7 +13,8 @@ from pypomp.models.measles.uk_measles import UKMeasles
 
 def main(state_particles: int, rounds: int) -> dict:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # Before JAX starts its threads.
-    theta = pypomp.PompParameters(UKMeasles.AK_mles()["London"].to_dict())
+    fixed = {"mu": 0.02, "alpha": 0.976}
+    theta = pypomp.PompParameters(UKMeasles.AK_mles()["London"].to_dict() | fixed)
     model, times = UKMeasles.pomp("London", theta, model="001"), []
     for seed in range(rounds + 1):  # The first compiles.
         began = time.perf_counter()

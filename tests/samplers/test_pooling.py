@@ -10,8 +10,9 @@ from scipy import special, stats
 
 import jumpfit as jf
 from jumpfit._model.prior_families import PRIORS
-from jumpfit._samplers.pooling import sites
+from jumpfit._samplers.pooling import nested, sites
 from jumpfit._samplers.tuning import pooling as tuning
+from jumpfit._samplers.weights import moments
 
 SECTIONS = {
     "start": 0,
@@ -47,10 +48,11 @@ def answer():
 
 
 def distances(fit):
-    values = fit.inference.flat_values.copy()
+    inference, values = fit.inference, fit.inference.flat_values.copy()
     values[:, 1] = np.log(values[:, 1])
-    errors = values.std(axis=0) / np.sqrt(fit.inference.statistics["ess"][:8].min())
-    return np.abs(values.mean(axis=0) - answer()[0]) / errors
+    size = inference.diagnostics.get("ess") or inference.statistics["ess"][:8].min()
+    mean, sd = moments(values, inference.weights)
+    return np.abs(mean - answer()[0]) / sd * np.sqrt(size)
 
 
 @pytest.fixture(scope="module")
@@ -64,15 +66,42 @@ def test_the_posterior_and_the_evidence_are_right_in_a_funnel(fit):
     assert abs(fit.log_evidence - answer()[1]) < 4 * fit.log_evidence_se <= 0.2
 
 
+@pytest.fixture(scope="module")
+def noisy_fit():
+    return jf.fit(model_with(), TABLE, seed=1, filter="bootstrap")
+
+
+def test_so_they_are_by_nested_draws_with_a_noisy_filter(noisy_fit):
+    summary = noisy_fit.summary()
+    assert "Nested importance sampling" in str(noisy_fit)
+    assert distances(noisy_fit).max() < 4 and (summary.mcse <= 0.05 * summary.sd).all()
+    assert abs(noisy_fit.log_evidence - answer()[1]) < 4 * noisy_fit.log_evidence_se <= 0.2
+
+
+def test_a_planted_choice_of_inner_draws_at_random_is_caught(monkeypatch):
+    monkeypatch.setattr(nested, "_by_weight", lambda rng, logs: np.zeros(logs[:, 0].shape, int))
+    monkeypatch.setattr(tuning, "PRIOR_SHARE", 0.5)
+    assert distances(jf.fit(model_with(), TABLE, seed=1, filter="bootstrap")).max() > 4
+
+
 @pytest.mark.thorough
-def test_so_they_are_with_a_noisy_filter():
-    """The means come from longer chains than the default's, which show a bias better."""
-    options = {"seed": 1, "filter": "bootstrap", "tolerance": 0.1}
-    fit = jf.fit(model_with(), TABLE, **options)
+def test_chains_and_then_the_evidence_take_over_if_nested_draws_cost_too_much(monkeypatch):
+    monkeypatch.setattr(tuning, "WARM_UP_RUNS", 0)
+    monkeypatch.setattr(tuning, "CHAIN_RUNS", 0)
+    fit = jf.fit(model_with(), TABLE, seed=1, filter="bootstrap", tolerance=0.05)
+    assert "r_hat" in fit.summary() and distances(fit).max() < 4
     assert abs(fit.log_evidence - answer()[1]) < 4 * fit.log_evidence_se
-    assert (
-        distances(jf.fit(model_with(), TABLE, method="pmmh", iterations=320, **options)).max() < 4
-    )
+
+
+def test_nested_draws_are_saved_plotted_and_forecast(noisy_fit, tmp_path):
+    noisy_fit.save(tmp_path / "sites.nc")
+    again = jf.load(tmp_path / "sites.nc")
+    pd.testing.assert_frame_equal(again.summary(), noisy_fit.summary())
+    again.report(path := tmp_path / "sites.html")
+    assert "independent ones" in path.read_text("utf-8")
+    draws = again.forecast([2], runs=4000, seed=1)["observed"].sel(series="b")
+    row = again.summary().loc["rate[b]"]
+    assert abs(draws.mean() - row["mean"]) < 4 * np.hypot(draws.std() / 63, row.mcse)
 
 
 @pytest.mark.filterwarnings("ignore::jumpfit.FitWarning")

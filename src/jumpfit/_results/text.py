@@ -95,7 +95,12 @@ def _data_line(fit: FitRecord) -> str:
 def sampler_in_words(fit: FitRecord) -> str | None:
     """If the model, and not `method`, has chosen it."""
     if fit.model.per_series:
-        return "Metropolis within Gibbs, series by series"
+        is_nested = fit.inference.log_weights is not None
+        return (
+            "Nested importance sampling"
+            if is_nested
+            else "Metropolis within Gibbs, series by series"
+        )
     is_tempered = fit.model.snapshots and fit.settings.method == "smc2" and not fit.state_particles
     return "Tempering and importance sampling" if is_tempered else None
 

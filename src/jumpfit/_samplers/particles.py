@@ -140,6 +140,10 @@ class Context:
     def time_limit(self) -> TimeLimit:
         return self.progress.time_limit
 
+    def costs(self, filter: Filter) -> dict[str, float]:
+        """For a fit's diagnostics."""
+        return {"budget": filter.budget, "likelihoods": self.likelihoods, "work": self.work}
+
     def keys(self, count: int) -> Keys:
         return self.rng.integers(2**64, size=count, dtype=np.uint64)
 

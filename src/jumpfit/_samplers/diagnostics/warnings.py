@@ -14,7 +14,7 @@ from jumpfit._model.priors import Prior
 from jumpfit._model.unknowns import inferred_priors, reported_names
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.adaptation.tails import missed_tail
-from jumpfit._samplers.diagnostics.errors import shortfall
+from jumpfit._samplers.diagnostics.errors import has_heavy_tail
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.progress import duration
 from jumpfit._samplers.settings import Settings
@@ -32,26 +32,30 @@ NOT_WARMED_UP = (
 )
 
 
-def about_weights(context: Context, sample: Particles, found: Particles | None) -> Iterator[str]:
-    """Of independent draws, and the particles that the pass had `found` for their proposal."""
-    settings, limit, weights = context.settings, context.time_limit, sample.weights
-    if (short := shortfall(context, sample)) > 1 and settings.particles is None:
+def about_weights(context: Context, log_weights: Floats, short: float) -> Iterator[str]:
+    """Of independent draws, which would meet the tolerance if they were `short` times as many."""
+    settings, limit = context.settings, context.time_limit
+    if short > 1 and settings.particles is None:
         stopped = "max_time ran out" if limit.is_up else "The draws were stopped"
         yield (
             f"{stopped} with Monte Carlo errors of up to {settings.tolerance * short**0.5:.2g}, "
             f"above the tolerance of {settings.tolerance:g}. Reaching it would take up to about "
             f"{duration(limit.elapsed * short)}."
         )
-    k = weighing.pareto_k(weights)
-    is_heavy = k > thresholds.PARETO_K and weights.max() > thresholds.HEAVY_WEIGHT
-    if sample.ess < thresholds.LEAST_ESS or is_heavy:
+    weights, ess = weighing.normalised(log_weights), weighing.ess(log_weights)
+    if ess < thresholds.LEAST_ESS or has_heavy_tail(weights):
+        k = weighing.pareto_k(weights)
         yield (
-            f"A few draws carry much of the weight ({sample.ess:.0f} effective draws of "
-            f"{len(sample):,}; Pareto k = {k:.2f}), so the real errors may be larger than those "
+            f"A few draws carry much of the weight ({ess:.0f} effective draws of "
+            f"{len(weights):,}; Pareto k = {k:.2f}), so the real errors may be larger than those "
             "reported. Look for a row that the model can hardly explain, or for parameters that "
             'the data cannot tell apart, and compare with method="pmmh".'
         )
-    if found and (gap := found.log_evidence - sample.log_evidence) > thresholds.EVIDENCE_GAP:
+
+
+def about_evidence(sample: Particles, found: Particles) -> Iterator[str]:
+    """Of independent draws, and the particles that the pass had `found` for their proposal."""
+    if (gap := found.log_evidence - sample.log_evidence) > thresholds.EVIDENCE_GAP:
         yield (
             f"The sequential pass found a log evidence {gap:.1f} above the final one, so the "
             "final draws may miss part of the posterior. Fit again with another seed and compare."

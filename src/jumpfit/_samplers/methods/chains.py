@@ -54,12 +54,7 @@ def fit_by_pmmh(context: Context) -> Inference:
             *warnings.about_filters(context, state.current),
             *warnings.about_tails(context, filter, points, np.full(len(points), 1 / len(points))),
         ),
-        diagnostics={
-            "acceptance": state.accepted / state.proposed,
-            "budget": filter.budget,
-            "likelihoods": context.likelihoods,
-            "work": context.work,
-        },
+        diagnostics={"acceptance": state.accepted / state.proposed, **context.costs(filter)},
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jumpfit._errors import FitError
 from jumpfit._filters.base import log_likelihoods
 from jumpfit._samplers.diagnostics import warnings
-from jumpfit._samplers.diagnostics.errors import errors
+from jumpfit._samplers.diagnostics.errors import errors, shortfall
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.smc2.history import Entry, ending_with, to_columns
@@ -24,8 +24,9 @@ def from_independent_draws(context: Context, sample: Particles, found: Pass) -> 
         )
     has_evidence = not context.settings.pmmh_start
     of_means, of_evidence = errors(context, sample)
-    is_comparable = has_evidence and not found.schedule.is_rushed
-    told = list(warnings.about_weights(context, sample, found.particles if is_comparable else None))
+    told = list(warnings.about_weights(context, sample.log_weights, shortfall(context, sample)))
+    if has_evidence and found.particles and not found.schedule.is_rushed:
+        told += warnings.about_evidence(sample, found.particles)
     if told and found.hardest:
         told.append(warnings.about_hardest_row(context, found.hardest))
     inference = from_particles(context, sample, ending_with(context.space, found.history, sample))
@@ -57,12 +58,7 @@ def from_particles(context: Context, particles: Particles, history: Sequence[Ent
             *warnings.about_filters(context, particles),
             *warnings.about_tails(context, filter, particles.points, particles.weights),
         ),
-        diagnostics={
-            "ess": particles.ess,
-            "budget": filter.budget,
-            "likelihoods": context.likelihoods,
-            "work": context.work,
-        },
+        diagnostics={"ess": particles.ess, **context.costs(filter)},
         log_likelihoods=log_likelihoods(particles.outcomes),
         states=context.pool.fetch(particles.population) if filter.keeps_finished else None,
     )

@@ -1,63 +1,103 @@
-"""The sampler for series that differ: chains for the posterior, and IS² for the evidence."""
+"""The samplers for series that differ: nested IS², or chains and then nested IS² for the evidence.
+
+Nested draws cost the square of the series, and chains about their number. But a noisy filter makes
+chains stick, so with one, nested draws are tried first.
+"""
 
 import math
 
 import numpy as np
 
 from jumpfit._arrays import Floats
-from jumpfit._filters.base import over_series
+from jumpfit._filters.base import Filter, over_series
 from jumpfit._model.unknowns import by_name
+from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.diagnostics import warnings
+from jumpfit._samplers.diagnostics.errors import errors_of, shortfall_of
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.mcmc.running import run_chains
 from jumpfit._samplers.particles import Context
-from jumpfit._samplers.pooling import evidence
+from jumpfit._samplers.pooling import importance
 from jumpfit._samplers.pooling.gibbs import step
 from jumpfit._samplers.pooling.levels import Chains, Levels
-from jumpfit._samplers.pooling.warming import warm_up
+from jumpfit._samplers.pooling.nested import Draws
+from jumpfit._samplers.pooling.warming import WarmUp
 from jumpfit._samplers.tuning import pooling as tuning
 
 
 def fit(context: Context) -> Inference:
-    levels, settings = Levels(context), context.settings
-    kernel, chains = warm_up(levels)
+    warm = WarmUp.search(Levels(context))
+    may_nest = context.settings.method == "smc2" and context.time_limit.allows_searching
+    if may_nest and warm.kernel.filter.tunable_size and (found := importance.for_posterior(warm)):
+        nest, draws = found
+        return _from_draws(context, nest.filter, draws)
+    warm.settle()
+    return _by_chains(context, warm)
+
+
+def _from_draws(context: Context, filter: Filter, draws: Draws) -> Inference:
+    log_weights, weights = draws.log_weights, weighing.normalised(draws.log_weights)
+    of_means, of_evidence = errors_of(context, draws.values, weights)
+    short = shortfall_of(context, draws.values, log_weights)
+    figures = {"ess": weighing.ess(log_weights), "pareto_k": weighing.pareto_k(weights)}
+    return Inference(
+        values=draws.values[None],
+        log_weights=log_weights,
+        statistics={"mcse": of_means},
+        log_evidence=weighing.log_mean(log_weights),
+        log_evidence_se=of_evidence,
+        history={},
+        filter=filter.name,
+        state_particles=filter.tunable_size,
+        warnings=(
+            *warnings.about_weights(context, log_weights, short),
+            *_about_cuts(filter, float(weights @ draws.cuts)),
+        ),
+        diagnostics=figures | context.costs(filter),
+    )
+
+
+def _by_chains(context: Context, warm: WarmUp) -> Inference:
+    kernel, filter, settings = warm.kernel, warm.kernel.filter, context.settings
 
     def advance(context: Context, chains: Chains, steps: int) -> tuple[Chains, Floats]:
         values = []
         for _ in range(steps):
             chains = step(kernel, chains)[0]
-            values.append(levels.values(chains))
+            values.append(kernel.levels.values(chains.shared, chains.own))
         return chains, np.stack(values, axis=1)
 
-    least = tuning.LEAST_ITERATIONS
-    most = max(math.ceil(tuning.MOST_ITERATIONS / settings.tolerance**2 / len(chains)), 10 * least)
-    chains, values, statistics = run_chains(
-        context, chains, advance, least, most, mixed=tuning.MIXED
+    least, count = tuning.LEAST_ITERATIONS, len(warm.chains)
+    most = max(math.ceil(tuning.MOST_ITERATIONS / settings.tolerance**2 / count), 10 * least)
+    warm.chains, values, statistics = run_chains(
+        context, warm.chains, advance, least, most, mixed=tuning.MIXED
     )
-    found = None
-    if settings.method == "smc2":
-        found = evidence.estimate(kernel, chains, _shared_points(context, values))
-    filter, cut = kernel.filter, float(over_series(chains.outcomes)["cut"].mean())
-    cut_warning = filter.cut_warning(cut) if cut > filter.negligible_cut else None
+    evidence = error = None
+    if settings.method == "smc2" and (
+        draws := importance.for_evidence(warm, _shared_points(context, values))
+    ):
+        evidence = weighing.log_mean(draws.log_weights)
+        error = weighing.error_of_log_mean(weighing.normalised(draws.log_weights))
     return Inference(
         values=values,
         log_weights=None,
         statistics=statistics,
-        log_evidence=found.value if found else None,
-        log_evidence_se=found.error if found else None,
+        log_evidence=evidence,
+        log_evidence_se=error,
         history={},
         filter=filter.name,
         state_particles=filter.tunable_size,
         warnings=(
             *warnings.about_chains(context, values, statistics),
-            *([cut_warning] if cut_warning else []),
+            *_about_cuts(filter, float(over_series(warm.chains.outcomes)["cut"].mean())),
         ),
-        diagnostics={
-            "budget": filter.budget,
-            "likelihoods": context.likelihoods,
-            "work": context.work,
-        },
+        diagnostics=context.costs(filter),
     )
+
+
+def _about_cuts(filter: Filter, cut: float) -> list[str]:
+    warning = filter.cut_warning(cut) if cut > filter.negligible_cut else None
+    return [warning] if warning else []
 
 
 def _shared_points(context: Context, values: Floats) -> Floats:

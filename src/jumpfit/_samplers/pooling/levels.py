@@ -103,8 +103,8 @@ class Levels:
     def _named(self, shared: Floats, own: Floats) -> dict[str, Floats]:
         return self._given(shared) | self.own.named(own)
 
-    def values(self, chains: Chains) -> Floats:
-        return unknowns.side_by_side(self.own.model, self._named(chains.shared, chains.own))
+    def values(self, shared: Floats, own: Floats) -> Floats:
+        return unknowns.side_by_side(self.own.model, self._named(shared, own))
 
     def theta(self, shared: Floats, own: Floats) -> Floats:
         return unknowns.theta_of(self.own.model, self._named(shared, own), len(shared))

@@ -5,7 +5,8 @@ be exact, since the draws that count come afterwards.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -25,28 +26,61 @@ from jumpfit._samplers.tuning import filters
 from jumpfit._samplers.tuning import pooling as tuning
 
 
-def warm_up(levels: Levels) -> tuple[Kernel, Chains]:
-    context, tuner = levels.context, Tuner.of(levels.context)
-    kernel, chains = _first(levels, tuner.first_filter())
-    length, full, tried = tuning.WINDOW, 0, list[Tried]()
-    while True:
-        context.progress.report("Warming up the chains", 0, 1, str(kernel.filter))
-        chains, latest, path = _window(kernel, chains, length)
-        tried = [*tried[-len(latest) // 2 :] * (not kernel.is_searching), *latest]
-        if chains.is_dead.all(axis=0).any():
-            kernel = replace(kernel, filter=_stronger(tuner, kernel, chains))
-            chains = _run_again(kernel, chains)
-            continue
-        is_late, full = not context.time_limit.allows_searching, full + (kernel.power == 1)
-        power = 1 if is_late else min(tuning.POWER_GROWTH * kernel.power, 1)
-        kernel = _refitted(kernel, path, tried, power)
-        if not kernel.is_searching and (
-            is_late or _is_warm(path, length, context.settings.tolerance)
-        ):
-            return kernel, _alive(kernel, chains)
-        kernel = replace(kernel, is_searching=full < tuning.SEARCH_WINDOWS and not is_late)
-        kernel, chains = _with_filter(tuner, kernel, _without_strays(kernel, chains), not full)
-        length *= 1 if kernel.is_searching else 2
+@dataclass(eq=False)
+class WarmUp:
+    tuner: Tuner
+    kernel: Kernel
+    chains: Chains
+    tried: list[Tried] = field(default_factory=list)
+    """What the sites were last fitted to."""
+    path: list[Chains] = field(default_factory=list)
+    """Of the last window."""
+
+    @classmethod
+    def search(cls, levels: Levels) -> Self:
+        """Until the chains are about where the posterior is."""
+        tuner, limit = Tuner.of(levels.context), levels.context.time_limit
+        self, full = cls(tuner, *_first(levels, tuner.first_filter())), 0
+        while self.kernel.is_searching:
+            self._run(tuning.WINDOW)
+            is_late, full = not limit.allows_searching, full + (self.kernel.power == 1)
+            self._refit(1 if is_late else min(tuning.POWER_GROWTH * self.kernel.power, 1))
+            goes_on = full < tuning.SEARCH_WINDOWS and not is_late
+            self.kernel = replace(self.kernel, is_searching=goes_on)
+            self._regroup(is_early=not full)
+        return self
+
+    def settle(self) -> None:
+        """Until they mix."""
+        context, length = self.kernel.levels.context, 2 * tuning.WINDOW
+        while True:
+            self._run(length)
+            self._refit(1)
+            is_late = not context.time_limit.allows_searching
+            if is_late or _is_warm(self.path, length, context.settings.tolerance):
+                self.chains = _alive(self.kernel, self.chains)
+                return
+            self._regroup(is_early=False)
+            length *= 2
+
+    def _run(self, length: int) -> None:
+        """A window, and another with a stronger filter if some series dies in every chain."""
+        while True:
+            kernel = self.kernel
+            kernel.levels.context.progress.report("Warming up the chains", 0, 1, str(kernel.filter))
+            self.chains, latest, self.path = _window(kernel, self.chains, length)
+            self.tried = [*self.tried[-len(latest) // 2 :] * (not kernel.is_searching), *latest]
+            if not self.chains.is_dead.all(axis=0).any():
+                return
+            self.kernel = replace(kernel, filter=_stronger(self.tuner, kernel, self.chains))
+            self.chains = _run_again(self.kernel, self.chains)
+
+    def _refit(self, power: float) -> None:
+        self.kernel = _refitted(self.kernel, self.path, self.tried, power)
+
+    def _regroup(self, is_early: bool) -> None:
+        chains = _without_strays(self.kernel, self.chains)
+        self.kernel, self.chains = _with_filter(self.tuner, self.kernel, chains, is_early)
 
 
 def _first(levels: Levels, filter: Filter) -> tuple[Kernel, Chains]:
@@ -85,7 +119,9 @@ def _refitted(kernel: Kernel, path: list[Chains], tried: list[Tried], power: flo
     sites, settled = kernel.sites.refitted(kernel.levels, tried), path[len(path) // 4 :]
     marginal = _marginal(kernel.levels, sites, power, np.vstack([each.shared for each in settled]))
     if marginal and not kernel.is_searching:
-        marginal = marginal.corrected(np.stack([each.shared for each in settled]))
+        draws = np.stack([each.shared for each in settled])
+        noise = draws.mean(axis=0).var(axis=0) / max(draws.shape[1] - 1, 1)
+        marginal = marginal.corrected(draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)), noise)
     return replace(kernel, sites=sites, marginal=marginal, power=power)
 
 

@@ -70,13 +70,23 @@ MOST_CROSSED = 12
 """Shared parameters whose products with each other the regression takes in."""
 
 PILOT, PILOT_INNER = 48, 4
-"""Draws of the shared parameters, and of each series' own at each, that size up the evidence."""
-EVIDENCE_VARIANCE, EVIDENCE_DRAWS, LEAST_EVIDENCE_DRAWS = 0.7, 1.5, 300
-"""The noise of a draw's weight that is aimed for; over tolerance², the draws expected; and the
-fewest that show the weights' tail."""
+"""Draws of the shared parameters, and of each series' own at each, that size up nested draws."""
+INNER_VARIANCE = 0.4
+"""Of the filter at an inner draw: about that of the draw's own weight. The cost is flat near it."""
+NESTED_VARIANCE = 0.8
+"""Of a nested draw's weight. The cost is least at 1, and the weights' tail is lighter below it."""
+POSTERIOR_DRAWS, EVIDENCE_DRAWS = 4, 1.5
+"""Over tolerance²: the nested draws expected, for every mean and for the evidence alone."""
+LEAST_NESTED_DRAWS, LEAST_ROUND = 300, 75
+"""The fewest that show the weights' tail, and that are worth a new proposal."""
+WARM_UP_RUNS, CHAIN_RUNS = 3000, 40
+"""Of all the series, that chains on a noisy filter take: to mix, and for an effective draw."""
 EVIDENCE_SHARE, CHEAP_EVIDENCE = 1.5, 1e11
 """The evidence may take this multiple of the chains' work, or else this work."""
-EVIDENCE_DEFENSIVE, AT_ONCE = 0.1, 2**16
-"""The share of wide draws; and the most runs of one series each, in one round."""
+FORETOLD_DRAWS, ESS_TO_REFIT = 400, 20
+"""For each shared parameter: draws from the sites' forecast, to which the proposal is fitted; and
+the effective nested draws that take their place."""
+AT_ONCE = 2**16
+"""The most runs, of one series each, in a call."""
 FITTED_DRAWS = 500
-"""Of the chains, to which its proposal is fitted: about as many as are effective."""
+"""Of the chains, to which the evidence's proposal is fitted: about as many as are effective."""
