@@ -29,8 +29,7 @@ def fit(context: Context) -> Inference:
     warm = WarmUp.search(Levels(context))
     may_nest = context.settings.method == "smc2" and context.time_limit.allows_searching
     if may_nest and warm.kernel.filter.tunable_size and (found := importance.for_posterior(warm)):
-        nest, draws = found
-        return _from_draws(context, nest.filter, draws)
+        return _from_draws(context, *found)
     warm.settle()
     return _by_chains(context, warm)
 

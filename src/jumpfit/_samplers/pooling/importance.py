@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from jumpfit._arrays import Floats
+from jumpfit._filters.base import Filter
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.diagnostics.errors import has_heavy_tail, shortfall_of
 from jumpfit._samplers.pooling.filtering import filter_for
@@ -18,25 +19,23 @@ from jumpfit._samplers.tuning import is2
 from jumpfit._samplers.tuning import pooling as tuning
 
 
-def for_posterior(warm: WarmUp) -> tuple[Nest, Draws] | None:
+def for_posterior(warm: WarmUp) -> tuple[Filter, Draws] | None:
     """None if chains, and the evidence after them, would cost less."""
-    levels, context = warm.kernel.levels, warm.kernel.levels.context
-    tolerance, rng = context.settings.tolerance, context.rng
+    context = warm.kernel.levels.context
+    tolerance = context.settings.tolerance
     runs = tuning.WARM_UP_RUNS + tuning.CHAIN_RUNS / tolerance**2
     allowance = (1 + tuning.EVIDENCE_SHARE) * runs * warm.chains.outcomes["work"].sum(1).mean()
     visited = np.vstack([chains.shared for chains in warm.path])
-    nest, tried = _nest(warm).sized(visited[rng.choice(len(visited), tuning.PILOT)])
-    nest = replace(nest, sites=nest.sites.refitted(levels, [*warm.tried, tried]))
-    marginal = Marginal.of(levels, nest.sites, 1, visited) if visited.shape[1] else None
+    nest = _nest(warm, visited)
     draws = _until_enough(
         nest,
-        lambda draws: _proposal(marginal, draws) if marginal else None,
+        partial(_proposal, visited),
         lambda draws: shortfall_of(context, draws.values, draws.log_weights),
         tuning.POSTERIOR_DRAWS / tolerance**2,
         allowance,
         "Importance sampling",
     )
-    return (nest, draws) if draws else None
+    return (nest.filter, draws) if draws else None
 
 
 def for_evidence(warm: WarmUp, visited: Floats) -> Draws | None:
@@ -47,8 +46,7 @@ def for_evidence(warm: WarmUp, visited: Floats) -> Draws | None:
     if context.time_limit.is_up:
         return None
     context.progress.report(stage, 0, 1)
-    nest = _nest(warm).sized(visited[context.rng.choice(len(visited), tuning.PILOT)])[0]
-    proposal = None
+    nest, proposal = _nest(warm, visited), None
     if space.dimension:
         proposal = Proposal.fit(space, visited, np.zeros(len(visited)), is2.DEFENSIVE)
 
@@ -56,29 +54,33 @@ def for_evidence(warm: WarmUp, visited: Floats) -> Draws | None:
         return (weighing.error_of_log_mean(weighing.normalised(draws.log_weights)) / tolerance) ** 2
 
     wanted = tuning.EVIDENCE_DRAWS / tolerance**2
-    draws = _until_enough(nest, lambda _: proposal, shortfall, wanted, allowance, stage)
+    draws = _until_enough(nest, lambda *_: proposal, shortfall, wanted, allowance, stage)
     return draws if draws and _growth(draws, shortfall) <= 1 else None
 
 
-def _nest(warm: WarmUp) -> Nest:
+def _nest(warm: WarmUp, visited: Floats) -> Nest:
     """With a lighter filter than the chains', as the inner draws average its noise."""
     kernel, chains, levels = warm.kernel, warm.chains, warm.kernel.levels
     filter, theta = kernel.filter, levels.theta(chains.shared, chains.own)
     if filter.tunable_size and tuning.INNER_VARIANCE * levels.series > tuning.TOTAL_VARIANCE:
         choice = warm.tuner.choice
         filter = filter_for(levels.context, choice, filter, theta, tuning.INNER_VARIANCE, 0).filter
-    return Nest(levels, filter, kernel.sites, chains)
+    pilot = visited[levels.context.rng.choice(len(visited), tuning.PILOT)]
+    return Nest(levels, filter, kernel.sites, chains, tuple(warm.tried)).sized(pilot)
 
 
-def _proposal(marginal: Marginal, draws: Draws | None) -> Proposal:
+def _proposal(visited: Floats, nest: Nest, draws: Draws | None) -> Proposal | None:
     """From the sites, corrected by the draws so far; or from those alone, once they are many."""
-    space, rng = marginal.levels.shared, marginal.levels.context.rng
-    if draws and (size := weighing.ess(draws.log_weights)):
-        if size > tuning.ESS_TO_REFIT * space.dimension:
-            return Proposal.fit(space, draws.shared, draws.log_weights, is2.DEFENSIVE)
+    space, size = nest.levels.shared, weighing.ess(draws.log_weights) if draws else 0
+    if not space.dimension:
+        return None
+    if draws and size > tuning.ESS_TO_REFIT * space.dimension:
+        return Proposal.fit(space, draws.shared, draws.log_weights, is2.DEFENSIVE)
+    marginal = Marginal.of(nest.levels, nest.sites, 1, visited)
+    if draws and size:
         mean, sd = weighing.moments(draws.shared, weighing.normalised(draws.log_weights))
         marginal = marginal.corrected(mean, sd, np.square(marginal.shape.root).sum(axis=1) / size)
-    points = marginal.shape.sample(rng, tuning.FORETOLD_DRAWS * space.dimension)
+    points = marginal.shape.sample(nest.levels.context.rng, tuning.FORETOLD_DRAWS * space.dimension)
     return Proposal.fit(space, points, marginal.log_weights(points), is2.DEFENSIVE)
 
 
@@ -92,7 +94,7 @@ def _growth(draws: Draws, shortfall: Callable[[Draws], float]) -> float:
 
 def _until_enough(
     nest: Nest,
-    proposal_after: Callable[[Draws | None], Proposal | None],
+    proposal_after: Callable[[Nest, Draws | None], Proposal | None],
     shortfall: Callable[[Draws], float],
     expected: float,
     allowance: float,
@@ -106,13 +108,14 @@ def _until_enough(
     at_once = max(tuning.AT_ONCE // (nest.inner * nest.levels.series), 1)
     while needed <= affordable:
         goal = math.ceil(max(min(needed, is2.MOST_GROWTH * done), done + tuning.LEAST_ROUND))
-        proposal = proposal_after(draws)
+        nest = nest.refitted() if draws else nest
+        proposal = proposal_after(nest, draws)
         while done < goal:
             if limit.is_up:
                 return draws if draws and weighing.ess(draws.log_weights) else None
             left = (limit.elapsed - began) * (max(needed, goal) / done - 1) if done else None
             context.progress.report(stage, done, max(needed, goal), str(nest.filter), left)
-            more = nest.draw(proposal, min(goal - done, at_once))
+            nest, more = nest.draw(proposal, min(goal - done, at_once))
             draws = draws.joined(more) if draws else more
             done = len(draws)
         if draws and done >= tuning.LEAST_NESTED_DRAWS:

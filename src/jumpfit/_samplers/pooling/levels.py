@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from jumpfit._arrays import Floats, Ints, Keys, Mask
-from jumpfit._filters.base import Filter, Outcomes, log_likelihoods
+from jumpfit._filters.base import OUTCOME, Filter, Outcomes, log_likelihoods
 from jumpfit._model import unknowns
 from jumpfit._samplers.particles import Context
 from jumpfit._samplers.space import Space
@@ -113,17 +113,32 @@ class Levels:
         return self.context.keys(chains * self.series).reshape(chains, -1)
 
     def evaluate(
-        self, filter: Filter, shared: Floats, own: Floats, keys: Keys, usual: Chains | None = None
+        self,
+        filter: Filter,
+        shared: Floats,
+        own: Floats,
+        keys: Keys,
+        usual: Chains | None = None,
+        sizes: Ints | None = None,
     ) -> Chains:
-        """Runs every series' filter. A point that the prior all but rules out may be one at which
-        the model makes no sense, so one of `usual` runs in its place, and it has no likelihood."""
+        """Runs every series' filter, with its own of the `sizes` if those are given.
+
+        A point that the prior all but rules out may be one at which the model makes no sense, so
+        one of `usual` runs in its place, and it has no likelihood.
+        """
         shared_prior, own_prior = self.log_priors(shared, own)
         theta, is_remote = self.theta(shared, own), np.zeros(keys.shape, bool)
         if usual is not None:
             loss = (usual.shared_prior - shared_prior)[:, None] + usual.own_prior - own_prior
             is_remote = ~(loss < REMOTE)
             theta = np.where(is_remote[..., None], self.theta(usual.shared, usual.own), theta)
-        apart = replace(filter, keeps_series_apart=True)
-        _, outcomes = self.context.run(apart, theta, self.context.problem.end, keys=keys)
+        outcomes = np.empty(keys.shape, OUTCOME)
+        sizes = np.full(self.series, filter.state_particles) if sizes is None else sizes
+        for size in np.unique(sizes).tolist():
+            apart, these = replace(filter.resized(size), keeps_series_apart=True), sizes == size
+            stop = tuple((these * self.context.problem.end).tolist())
+            outcomes[:, these] = self.context.run(
+                apart, theta[:, these], stop, None, keys[:, these]
+            )[1]
         outcomes["earlier"][is_remote] = -np.inf
         return Chains(shared, shared_prior, own, own_prior, keys, outcomes)

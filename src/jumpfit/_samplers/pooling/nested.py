@@ -41,26 +41,47 @@ class Nest:
     sites: Sites
     usual: Chains
     """In the bulk of the posterior."""
+    tried: tuple[Tried, ...] = ()
+    """Runs that the sites are fitted to."""
+    sizes: Ints | None = None
+    """Each series' state particles, if they are not all the filter's."""
     inner: int = tuning.PILOT_INNER
     """Draws of each series' own parameters, for one of the shared."""
     work: float = 0
     """Of all those draws."""
 
-    def sized(self, shared: Floats) -> tuple[Self, Tried]:
-        """By a pilot at these points. Also gives its runs, from which the sites can learn.
-
-        The series' noises add up, so the draws inside must grow with their number.
-        """
-        context = self.levels.context
-        began, (runs, logs) = context.work, self._inside(shared)
+    def sized(self, shared: Floats) -> Self:
+        """By a pilot at these points. The series' noises add up, so the draws inside must grow
+        with their number."""
+        runs, logs = self._inside(shared)
+        variances = np.array([noise_variance(series) for series in np.moveaxis(logs, 2, 0)])
+        self = self._remembering(runs).refitted()
+        if self.sizes is None and (sizes := self._evening_out(variances)) is not None:
+            return replace(self, sizes=sizes).sized(shared)
         # On the natural scale, a mean has the variance of one estimate over their number.
-        noise = np.expm1([noise_variance(series) for series in np.moveaxis(logs, 2, 0)]).sum()
-        inner = math.ceil(min(noise / tuning.NESTED_VARIANCE, 1e9)) or 1
-        work = (context.work - began) / len(runs) * inner
-        is_near = runs.log_likelihoods > np.median(self.usual.log_likelihoods, axis=0) - tuning.NEAR
-        return replace(self, inner=inner, work=work), Tried(runs, is_near & ~runs.is_dead)
+        inner = math.ceil(min(np.expm1(variances).sum() / tuning.NESTED_VARIANCE, 1e9)) or 1
+        return replace(self, inner=inner, work=inner * runs.outcomes["work"].sum() / len(runs))
 
-    def draw(self, proposal: Proposal | None, count: int) -> Draws:
+    def _evening_out(self, variances: Floats) -> Ints | None:
+        """Larger filters for the noisiest series, whose luck would give the weights a long tail."""
+        size = self.filter.tunable_size
+        if not size or self.levels.context.settings.state_particles:
+            return None
+        ratios = np.maximum(variances / max(np.median(variances), tuning.INNER_VARIANCE), 1)
+        doublings = np.minimum(np.log2(ratios**2).astype(np.int64), tuning.MOST_DOUBLINGS)
+        return size << doublings if doublings.any() else None
+
+    def _remembering(self, runs: Chains) -> Self:
+        is_near = runs.log_likelihoods > np.median(self.usual.log_likelihoods, axis=0) - tuning.NEAR
+        tried = [*self.tried, Tried(runs, is_near & ~runs.is_dead)]
+        while sum(len(each.chains) for each in tried[1:]) > tuning.MOST_POINTS:
+            del tried[0]
+        return replace(self, tried=tuple(tried))
+
+    def refitted(self) -> Self:
+        return replace(self, sites=self.sites.refitted(self.levels, self.tried))
+
+    def draw(self, proposal: Proposal | None, count: int) -> tuple[Self, Draws]:
         """Each series keeps one of its inner draws, chosen by weight. `proposal` is None if no
         parameter is shared."""
         levels, rng = self.levels, self.levels.context.rng
@@ -70,8 +91,8 @@ class Nest:
         if proposal:
             log_weights += levels.shared.log_prior(shared) - proposal.log_density(shared)
         kept = self.inner * np.arange(count)[:, None] + _by_weight(rng, logs), range(levels.series)
-        values = levels.values(shared, runs.own[kept])
-        return Draws(shared, values, log_weights, runs.outcomes["cut"][kept].sum(axis=1))
+        values, cuts = levels.values(shared, runs.own[kept]), runs.outcomes["cut"][kept].sum(axis=1)
+        return self._remembering(runs), Draws(shared, values, log_weights, cuts)
 
     def _inside(self, shared: Floats) -> tuple[Chains, Floats]:
         """The runs, and on (draw, inner draw, series) the logs of unbiased estimates of
@@ -79,7 +100,7 @@ class Nest:
         levels, shared = self.levels, shared.repeat(self.inner, axis=0)
         given, usual = self.sites.given(levels, shared), np.zeros(len(shared), np.int64)
         own, keys = given.sample(levels.context.rng), levels.new_keys(len(shared))
-        runs = levels.evaluate(self.filter, shared, own, keys, self.usual.take(usual))
+        runs = levels.evaluate(self.filter, shared, own, keys, self.usual.take(usual), self.sizes)
         logs = runs.own_prior + runs.log_likelihoods - given.log_density(own)
         return runs, np.where(runs.is_dead, -np.inf, logs).reshape(-1, self.inner, levels.series)
 

@@ -73,6 +73,9 @@ PILOT, PILOT_INNER = 48, 4
 """Draws of the shared parameters, and of each series' own at each, that size up nested draws."""
 INNER_VARIANCE = 0.4
 """Of the filter at an inner draw: about that of the draw's own weight. The cost is flat near it."""
+MOST_DOUBLINGS = 3
+"""Of the filter of a series that is noisier than the rest. Half of a usual variance is not the
+filter's, so the filter grows as the square of the ratio."""
 NESTED_VARIANCE = 0.8
 """Of a nested draw's weight. The cost is least at 1, and the weights' tail is lighter below it."""
 POSTERIOR_DRAWS, EVIDENCE_DRAWS = 4, 1.5
