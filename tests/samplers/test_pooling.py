@@ -1,6 +1,7 @@
 """Series that differ, and priors that use other parameters, against quadrature."""
 
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from scipy import special, stats
 
 import jumpfit as jf
 from jumpfit._model.prior_families import PRIORS
-from jumpfit._samplers.pooling import nested, sites
+from jumpfit._samplers.pooling import nested, proposing, sites
+from jumpfit._samplers.tuning import is2
 from jumpfit._samplers.tuning import pooling as tuning
 from jumpfit._samplers.weights import moments
 
@@ -82,6 +84,41 @@ def test_a_planted_choice_of_inner_draws_at_random_is_caught(monkeypatch):
     monkeypatch.setattr(nested, "_by_weight", lambda rng, logs: np.zeros(logs[:, 0].shape, int))
     monkeypatch.setattr(tuning, "PRIOR_SHARE", 0.5)
     assert distances(jf.fit(model_with(), TABLE, seed=1, filter="bootstrap")).max() > 4
+
+
+def test_the_draws_correct_a_proposal_from_sites_that_err(monkeypatch):
+    def efficiency():
+        inference = jf.fit(model_with(), TABLE, seed=1, filter="bootstrap", tolerance=0.1).inference
+        return inference.diagnostics["ess"] / len(inference.weights)
+
+    sound = proposing.Marginal.log_density
+    monkeypatch.setattr(
+        proposing.Marginal, "log_density", lambda self, at: sound(self, at) + 1.2 * at[:, 1]
+    )
+    corrected = efficiency()
+    monkeypatch.setattr(proposing, "_correction", lambda *_: lambda points: 0)
+    assert corrected > 1.3 * efficiency()
+
+
+@pytest.mark.parametrize("restarts", [1, 0])
+def test_nested_draws_start_again_after_one_huge_weight(monkeypatch, restarts):
+    sound, calls = nested.Nest.draw, []
+
+    def draw(self, proposal, count):
+        nest, draws = sound(self, proposal, count)
+        calls.append(count)
+        draws.log_weights[0] += 20 * (len(calls) == 2)
+        return nest, draws
+
+    def give_up(warm):
+        raise StopIteration
+
+    monkeypatch.setattr(nested.Nest, "draw", draw)
+    monkeypatch.setattr(is2, "MOST_RESTARTS", restarts)
+    monkeypatch.setattr("jumpfit._samplers.pooling.warming.WarmUp.settle", give_up)
+    with nullcontext() if restarts else pytest.raises(StopIteration):
+        fit = jf.fit(model_with(), TABLE, seed=1, filter="bootstrap", tolerance=0.1)
+        assert distances(fit).max() < 4
 
 
 @pytest.mark.thorough

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import reference
 from known import ANSWERS, distances, files
+from scipy.special import gammaln
 
 import jumpfit as jf
 from jumpfit._data.reading import read_data
@@ -170,3 +171,29 @@ def test_rows_of_single_events_are_left_to_the_pass():
         return Choice.of(problem, "auto", None, 10**6).looking_ahead is not None
 
     assert may_search("abakaliki") and not may_search("sir-1000")
+
+
+ARRIVALS = jf.Model(
+    start=0,
+    species={"X": 0},
+    parameters={"k": "Gamma(2, 1)"},
+    reactions={"arrive": "0 -> X @ k", "leave": "X -> 0 @ 1"},
+    observations={"y": "Binomial(count(arrive), 0.5)"},
+)
+
+
+@pytest.mark.parametrize(
+    ("later_rate", "filter"), [(3, "auto"), (3, "exact"), (3, "guided"), (16, "auto")]
+)
+def test_many_series_are_taken_by_doubling_unless_the_first_mislead(later_rate, filter):
+    """Each count is Poisson with mean k / 2, so the posterior is a Gamma."""
+    rates = np.repeat([3, later_rate], [16, 48])
+    y = np.random.default_rng(0).poisson(rates / 2)
+    table = {"series": np.arange(32).repeat(2), "time": [1, 2] * 32, "y": y}
+    fit = jf.fit(ARRIVALS, table, seed=1, filter=filter)
+    assert bool(fit.inference.history) == (later_rate != 3)
+
+    shape, rate, found = 2 + y.sum(), 1 + len(y) / 2, fit.summary().loc["k"]
+    evidence = gammaln(shape) - shape * np.log(rate) - (y * np.log(2) + gammaln(y + 1)).sum()
+    assert abs(found["mean"] - shape / rate) < 4 * found["mcse"]
+    assert abs(fit.log_evidence - evidence) < 4 * fit.log_evidence_se

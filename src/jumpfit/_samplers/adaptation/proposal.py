@@ -19,7 +19,7 @@ def fit_proposal(context: Context, samples: Sequence[Particles]) -> Proposal:
     kept = [sample for sample in samples if sample.ess]
     points = np.concatenate([sample.points for sample in kept])
     log_weights = np.concatenate([_for_fitting(s.points, s.log_weights) for s in kept])
-    log_weights += _log_leverage(context.space, points, log_weights)
+    log_weights += log_leverage(context.space, points, log_weights)
     heated_weights = np.concatenate([_for_fitting(s.points, s.heated_weights) for s in kept])
     heights = [sample.heights for sample in kept]
     return Proposal.fit(
@@ -40,7 +40,7 @@ def _for_fitting(points: Floats, log_weights: Floats) -> Floats:
     return scaled
 
 
-def _log_leverage(space: Space, points: Floats, log_weights: Floats) -> Floats:
+def log_leverage(space: Space, points: Floats, log_weights: Floats) -> Floats:
     """How much an error in each point's weight would count toward the worst error of a mean.
 
     The best proposal is the posterior times this. It reaches further into skewed tails.

@@ -95,6 +95,21 @@ class Tuner:
         best = self._choose(current, rivals, finishers, measure, goal)
         return self._checked_in_tails(best, particles, goal)
 
+    def for_more_rows(self, particles: Particles) -> Filter:
+        """The best filter for draws on twice the rows. One without noise cannot be overtaken."""
+        filter, choice = budget.with_event_budget(particles.filter, particles), self.choice
+        if not filter.tunable_size:
+            return filter
+        measure = self._measure(particles, *tuning.PASS_TRIAL)
+        if choice.named_finisher:
+            filter = choice.named_finisher.in_place_of(filter)
+        current = try_out(filter, measure)
+        is_costly = current.work * tuning.RUNS_AFTER_A_CHANGE > tuning.WORTH_COMPILING
+        compares = is_costly and not choice.is_named and not self._is_pinned
+        rivals, finishers = choice.rivals * compares, choice.finishers * compares
+        best = self._choose(current, rivals, finishers, measure, Goal(tuning.AFTER_A_CHANGE / 2))
+        return self._in_time(best, tuning.RUNS_AFTER_A_CHANGE).filter
+
     def after_search(self, rough: Particles, steered: Filter, so_far: Filter) -> tuple[Self, Trial]:
         """The better of a search's own filter and the pass's, on all the data."""
         measure = self._measure(rough, *tuning.PASS_TRIAL)

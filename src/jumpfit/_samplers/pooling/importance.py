@@ -11,8 +11,8 @@ from jumpfit._filters.base import Filter
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.diagnostics.errors import has_heavy_tail, shortfall_of
 from jumpfit._samplers.pooling.filtering import filter_for
-from jumpfit._samplers.pooling.marginal import Marginal
 from jumpfit._samplers.pooling.nested import Draws, Nest
+from jumpfit._samplers.pooling.proposing import proposal_for
 from jumpfit._samplers.pooling.warming import WarmUp
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.tuning import is2
@@ -29,11 +29,12 @@ def for_posterior(warm: WarmUp) -> tuple[Filter, Draws] | None:
     nest = _nest(warm, visited)
     draws = _until_enough(
         nest,
-        partial(_proposal, visited),
+        partial(proposal_for, visited),
         lambda draws: shortfall_of(context, draws.values, draws.log_weights),
         tuning.POSTERIOR_DRAWS / tolerance**2,
         allowance,
         "Importance sampling",
+        pilot=tuning.NESTED_PILOT,
     )
     return (nest.filter, draws) if draws else None
 
@@ -69,21 +70,6 @@ def _nest(warm: WarmUp, visited: Floats) -> Nest:
     return Nest(levels, filter, kernel.sites, chains, tuple(warm.tried)).sized(pilot)
 
 
-def _proposal(visited: Floats, nest: Nest, draws: Draws | None) -> Proposal | None:
-    """From the sites, corrected by the draws so far; or from those alone, once they are many."""
-    space, size = nest.levels.shared, weighing.ess(draws.log_weights) if draws else 0
-    if not space.dimension:
-        return None
-    if draws and size > tuning.ESS_TO_REFIT * space.dimension:
-        return Proposal.fit(space, draws.shared, draws.log_weights, is2.DEFENSIVE)
-    marginal = Marginal.of(nest.levels, nest.sites, 1, visited)
-    if draws and size:
-        mean, sd = weighing.moments(draws.shared, weighing.normalised(draws.log_weights))
-        marginal = marginal.corrected(mean, sd, np.square(marginal.shape.root).sum(axis=1) / size)
-    points = marginal.shape.sample(nest.levels.context.rng, tuning.FORETOLD_DRAWS * space.dimension)
-    return Proposal.fit(space, points, marginal.log_weights(points), is2.DEFENSIVE)
-
-
 def _growth(draws: Draws, shortfall: Callable[[Draws], float]) -> float:
     """The factor by which the draws must grow."""
     if not weighing.ess(draws.log_weights):
@@ -99,27 +85,37 @@ def _until_enough(
     expected: float,
     allowance: float,
     stage: str,
+    pilot: int = 0,
 ) -> Draws | None:
     """None once it is clear that they would take more work than the `allowance`, or more time
-    than is left. If time runs out all the same, they may fall short."""
-    context, limit, draws = nest.levels.context, nest.levels.context.time_limit, None
+    than is left. If time runs out all the same, they may fall short.
+
+    A `pilot` only shapes the proposal. So do draws that one large weight has spoilt, if starting
+    again is cheaper than diluting it.
+    """
+    context, limit = nest.levels.context, nest.levels.context.time_limit
     affordable = min(allowance, limit.room_for(context.work)) / max(nest.work, 1)
-    needed, done, began = max(expected, tuning.LEAST_NESTED_DRAWS), 0, limit.elapsed
+    needed = expected = max(expected, tuning.LEAST_NESTED_DRAWS)
+    seen, first, restarts, began = None, pilot, 0, limit.elapsed
     at_once = max(tuning.AT_ONCE // (nest.inner * nest.levels.series), 1)
-    while needed <= affordable:
-        goal = math.ceil(max(min(needed, is2.MOST_GROWTH * done), done + tuning.LEAST_ROUND))
-        nest = nest.refitted() if draws else nest
-        proposal = proposal_after(nest, draws)
-        while done < goal:
-            if limit.is_up:
-                return draws if draws and weighing.ess(draws.log_weights) else None
-            left = (limit.elapsed - began) * (max(needed, goal) / done - 1) if done else None
-            context.progress.report(stage, done, max(needed, goal), str(nest.filter), left)
-            nest, more = nest.draw(proposal, min(goal - done, at_once))
-            draws = draws.joined(more) if draws else more
-            done = len(draws)
-        if draws and done >= tuning.LEAST_NESTED_DRAWS:
+    while first + needed <= affordable:
+        nest, done = (nest.refitted(), len(seen)) if seen else (nest, 0)
+        more = max(min(needed, is2.MOST_GROWTH * (done - first)), done - first + tuning.LEAST_ROUND)
+        goal, proposal = first + math.ceil(more) * (done >= first), proposal_after(nest, seen)
+        while done < goal and not limit.is_up:
+            total = max(first + needed, goal)
+            left = (limit.elapsed - began) * (total / done - 1) if done else None
+            context.progress.report(stage, done, total, str(nest.filter), left)
+            nest, new = nest.draw(proposal, min(goal - done, at_once))
+            seen = seen.joined(new) if seen else new
+            done = len(seen)
+        if not seen or limit.is_up:
+            return seen if seen and weighing.ess(seen.log_weights) else None
+        if len(draws := seen.after(first)) >= tuning.LEAST_NESTED_DRAWS:
             if (growth := _growth(draws, shortfall)) <= 1:
                 return draws
-            needed = is2.MARGIN * growth * done
+            needed = is2.MARGIN * growth * len(draws)
+            is_spoilt = needed > is2.RESTART_SHORTFALL * max(len(draws), expected)
+            if pilot and is_spoilt and restarts < is2.MOST_RESTARTS:
+                first, needed, restarts = done, expected, restarts + 1
     return None

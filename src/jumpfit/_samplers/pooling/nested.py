@@ -22,6 +22,8 @@ class Draws:
     shared: Floats
     values: Floats
     """Of all the inferred parameters."""
+    log_targets: Floats
+    """Estimates of the shared parameters' prior × likelihood."""
     log_weights: Floats
     cuts: Floats
     """Each one's `cut` tally, over all the series."""
@@ -32,6 +34,9 @@ class Draws:
     def joined(self, other: Self) -> Self:
         pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
         return type(self)(*map(np.concatenate, pairs))
+
+    def after(self, first: int) -> Self:
+        return type(self)(*(getattr(self, field.name)[first:] for field in fields(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,12 +92,13 @@ class Nest:
         levels, rng = self.levels, self.levels.context.rng
         shared = proposal.sample(rng, count) if proposal else np.empty((count, 0))
         runs, logs = self._inside(shared)
-        log_weights = (np.logaddexp.reduce(logs, axis=1) - math.log(self.inner)).sum(axis=1)
+        weights = targets = (np.logaddexp.reduce(logs, axis=1) - math.log(self.inner)).sum(axis=1)
         if proposal:
-            log_weights += levels.shared.log_prior(shared) - proposal.log_density(shared)
+            targets = targets + levels.shared.log_prior(shared)
+            weights = targets - proposal.log_density(shared)
         kept = self.inner * np.arange(count)[:, None] + _by_weight(rng, logs), range(levels.series)
         values, cuts = levels.values(shared, runs.own[kept]), runs.outcomes["cut"][kept].sum(axis=1)
-        return self._remembering(runs), Draws(shared, values, log_weights, cuts)
+        return self._remembering(runs), Draws(shared, values, targets, weights, cuts)
 
     def _inside(self, shared: Floats) -> tuple[Chains, Floats]:
         """The runs, and on (draw, inner draw, series) the logs of unbiased estimates of

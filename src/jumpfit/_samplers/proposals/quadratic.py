@@ -29,7 +29,7 @@ def fit_quadratic(samples: Sequence[Heights]) -> Student | None:
     dimension, parts = samples[0].points.shape[1], list[tuple[Floats, Floats, Floats]]()
     for sample in reversed(samples):
         if sum(w.sum() for _, _, w in parts) < tuning.POINTS_PER_TERM * dimension**2 / 2:
-            parts.append(_localised(sample))
+            parts.append(localised(sample))
     points, heights, weights = map(np.concatenate, zip(*parts, strict=True))
     if weights.sum() < tuning.LEAST_POINTS_PER_DIMENSION * dimension:
         return None
@@ -45,7 +45,7 @@ def fit_quadratic(samples: Sequence[Heights]) -> Student | None:
     return Student(base.mean + base.root @ shift, base.root @ np.linalg.cholesky(covariance))
 
 
-def _localised(sample: Heights) -> tuple[Floats, Floats, Floats]:
+def localised(sample: Heights) -> tuple[Floats, Floats, Floats]:
     """Distinct points with their heights, and mild weights that sum to their effective number."""
     alive = np.flatnonzero((sample.log_weights > -np.inf) & np.isfinite(sample.log_targets))
     kept = alive[np.unique(sample.points[alive], axis=0, return_index=True)[1]]

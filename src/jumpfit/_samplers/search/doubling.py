@@ -1,7 +1,9 @@
-"""A way in by exact estimates alone, for when the approximate likelihood misleads.
+"""A way in by exact estimates alone: for many series, or when the approximate likelihood misleads.
 
 Its bias adds up over the rows, so on a long series of small counts it can lead to a false mode.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,16 +30,21 @@ def is_misled(context: Context, early: Particles, rough: Particles, filter: Filt
     return best(early) > best(rough) + tuning.CLEARLY_BETTER
 
 
-def by_doubling(context: Context, early: Particles, filter: Filter, size: int) -> Particles | None:
-    """Importance samples on twice the rows each time, which cost in all about twice the last.
+def by_doubling(
+    context: Context, early: Particles, filter_after: Callable[[Particles], Filter], size: int
+) -> Particles | None:
+    """Importance samples on up to twice the rows each time, which cost a few times the last.
 
-    None if some rows move the posterior too far for that.
+    None if some rows move the posterior too far for that, or time runs short.
     """
     problem, particles = context.problem, early
+    growth = 1 + min(tuning.DOUBLED_DIMENSIONS / context.space.dimension, 1)
     for step in problem.steps(early.position):
-        if sum(step.position) >= 2 * sum(particles.position) or step.position == problem.end:
+        if sum(step.position) >= growth * sum(particles.position) or step.position == problem.end:
+            if not context.time_limit.allows_searching:
+                return None
+            filter, proposal = filter_after(particles), fit_proposal(context, [particles])
             context.progress.report("Finding the posterior", 0, 1, str(filter))
-            proposal = fit_proposal(context, [particles])
             particles = importance_sample(context, filter, proposal, size, step.position)
             if particles.ess < tuning.USABLE * size:
                 return None

@@ -7,6 +7,7 @@ from jumpfit._filters.approximation import Approximation
 from jumpfit._filters.base import Filter
 from jumpfit._samplers.adaptation.budget import with_event_budget
 from jumpfit._samplers.adaptation.proposal import fit_proposal
+from jumpfit._samplers.adaptation.tuner import Tuner
 from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.proposals.mixture import Proposal
@@ -26,22 +27,53 @@ def find_posterior(context: Context, state: State) -> Pass:
     if context.problem.has_snapshots:
         return find_by_tempering(context, state, size)
     # Someone who sets up the pass means it to run.
-    if tools is None or settings.particles or settings.ess_threshold or settings.pmmh_start:
+    if settings.particles or settings.ess_threshold or settings.pmmh_start:
         return run_pass(context, state)
-    approximation, filter = tools
-    begun = run_pass(context, state, pause=partial(_should_search, context, approximation))
+    if len(context.problem.end) >= tuning.MANY_SERIES:
+        pause, search = partial(_has_first_series, context), _by_series
+    elif tools:
+        pause, search = partial(_should_search, context, tools[0]), _by_approximation
+    else:
+        return run_pass(context, state)
+    begun = run_pass(context, state, pause=pause)
     if begun.particles.position == context.problem.end:
         return begun
-    rough = temper(context, approximation, size)
-    exact = with_event_budget(filter.resized(tuning.STATE_PARTICLES), begun.particles)
-    if rough and is_misled(context, begun.particles, rough, exact):
-        rough = by_doubling(context, begun.particles, exact, size)
-    if rough and (found := _corrected(context, begun, rough, filter)):
+    if found := search(context, begun, size):
         return found
     rest = run_pass(context, State(begun.tuner, begun.schedule, begun.particles))
     return replace(
         rest, history=begun.history + rest.history, hardest=rest.hardest or begun.hardest
     )
+
+
+def _has_first_series(context: Context, state: State) -> bool:
+    assert state.particles
+    share = sum(state.particles.position) / sum(context.problem.end)
+    return tuning.FIRST_SERIES / len(context.problem.end) <= share < tuning.LATEST_SWITCH
+
+
+def _by_series(context: Context, begun: Pass, size: int) -> Pass | None:
+    """Series are alike, so the first few foretell the rest. If not, the approximation may."""
+    if found := by_doubling(context, begun.particles, begun.tuner.for_more_rows, size):
+        tuner = replace(begun.tuner, compared_at=sum(found.position), is_too_noisy=False)
+        return _searched(tuner, begun, found, size // 2)
+    return _by_approximation(context, begun, size)
+
+
+def _by_approximation(context: Context, begun: Pass, size: int) -> Pass | None:
+    if not (tools := begun.tuner.choice.looking_ahead):
+        return None
+    approximation, filter = tools
+    rough = temper(context, approximation, size)
+    exact = with_event_budget(filter.resized(tuning.STATE_PARTICLES), begun.particles)
+    if rough and is_misled(context, begun.particles, rough, exact):
+        rough = by_doubling(context, begun.particles, lambda _: exact, size)
+    return _corrected(context, begun, rough, filter) if rough else None
+
+
+def _searched(tuner: Tuner, begun: Pass, sample: Particles, pilot_size: int) -> Pass:
+    schedule = replace(begun.schedule, size=pilot_size, has_resampled=True)
+    return Pass(tuner, schedule, sample, [], None)
 
 
 def _should_search(context: Context, approximation: Approximation, state: State) -> bool:
@@ -86,7 +118,6 @@ def _corrected(context: Context, begun: Pass, rough: Particles, filter: Filter) 
         if not sample.ess:
             return None
         if sample.ess >= tuning.USABLE * len(sample) or not context.time_limit.allows_searching:
-            schedule = replace(begun.schedule, size=fewest, has_resampled=True)
-            return Pass(tuner, schedule, sample, [], None)
+            return _searched(tuner, begun, sample, fewest)
         filter, proposal = with_event_budget(filter, sample), fit_proposal(context, samples)
     return None

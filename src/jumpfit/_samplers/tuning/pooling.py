@@ -76,8 +76,9 @@ INNER_VARIANCE = 0.4
 MOST_DOUBLINGS = 3
 """Of the filter of a series that is noisier than the rest. Half of a usual variance is not the
 filter's, so the filter grows as the square of the ratio."""
-NESTED_VARIANCE = 0.8
-"""Of a nested draw's weight. The cost is least at 1, and the weights' tail is lighter below it."""
+NESTED_VARIANCE = 1.2
+"""Of a nested draw's weight, as the pilot finds it. Refitted sites then about halve it. The cost is
+least at 1, and the weights' tail is lighter below it."""
 POSTERIOR_DRAWS, EVIDENCE_DRAWS = 4, 1.5
 """Over tolerance²: the nested draws expected, for every mean and for the evidence alone."""
 LEAST_NESTED_DRAWS, LEAST_ROUND = 300, 75
@@ -86,9 +87,15 @@ WARM_UP_RUNS, CHAIN_RUNS = 3000, 40
 """Of all the series, that chains on a noisy filter take: to mix, and for an effective draw."""
 EVIDENCE_SHARE, CHEAP_EVIDENCE = 1.5, 1e11
 """The evidence may take this multiple of the chains' work, or else this work."""
-FORETOLD_DRAWS, ESS_TO_REFIT = 400, 20
-"""For each shared parameter: draws from the sites' forecast, to which the proposal is fitted; and
-the effective nested draws that take their place."""
+NESTED_PILOT = 150
+"""Draws from the sites' forecast as it is. Their large weights would set the errors."""
+FORETOLD_DRAWS, FORETOLD_WIDENING = 1200, 1.2
+"""For each shared parameter: points to which the proposal is fitted, spread to cover the
+correction. They run no filter."""
+CORRECTION_SDS = 0.5, 0.2
+"""The errors expected of the forecast's slopes and curvatures, in its SDs: they set the ridge."""
+CORRECTED_REACH, LARGEST_ERROR = 3.5, 3.0
+"""In SDs and in nats. Beyond them, a few wild draws would decide the correction."""
 AT_ONCE = 2**16
 """The most runs, of one series each, in a call."""
 FITTED_DRAWS = 500

@@ -27,6 +27,10 @@ WITNESSES, CLEARLY_BETTER = 24, 20
 pass's must win, which is more than noise gives."""
 STATE_PARTICLES = 32
 """For those estimates, and for doubling the rows. They give a variance near 1 on 2,000 rows."""
+DOUBLED_DIMENSIONS = 3
+"""With more parameters, the rows grow by this over their number, so that draws stay effective."""
+MANY_SERIES, FIRST_SERIES = 16, 4
+"""With so many, the pass takes only the first few. Its filters would grow with every series."""
 
 MOST_GROWTH = 16
 """Of the filter, in its trial. One that is noisy even then has been led to the wrong place."""
