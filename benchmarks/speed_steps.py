@@ -82,7 +82,7 @@ def towns(thorough: bool) -> Rows:
     The log-likelihood at the published estimates, with 1,024 state particles, and the time of one
     estimate on one of two busy cores. That of `auto` includes its share of the trial runs.
     """
-    repeats = 200 if thorough else 40
+    repeats = 100 if thorough else 40
     for town in ("London", "Hastings", "Halesworth") if SHARED else ():
         for name in ("bootstrap", "twisted", "auto"):
             run = partial(jf.log_likelihood, *_town(town), state_particles=1024, threads=2, seed=1)

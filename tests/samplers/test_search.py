@@ -175,8 +175,9 @@ def test_rows_of_single_events_are_left_to_the_pass():
 
 ARRIVALS = jf.Model(
     start=0,
+    series="series",
     species={"X": 0},
-    parameters={"k": "Gamma(2, 1)"},
+    parameters={"k": "Gamma(2, rate=1)"},
     reactions={"arrive": "0 -> X @ k", "leave": "X -> 0 @ 1"},
     observations={"y": "Binomial(count(arrive), 0.5)"},
 )

@@ -26,7 +26,7 @@ def proposal_for(visited: Floats, nest: Nest, draws: Draws | None) -> Proposal |
     log_weights = marginal.log_density(points) - wide.log_density(points)
     if draws and weighing.ess(draws.log_weights):
         log_weights += _correction(marginal, draws)(points)
-    log_weights += log_leverage(space, points, log_weights)
+    log_weights += log_leverage(space.values(points), log_weights)
     return Proposal.fit(space, points, log_weights, is2.DEFENSIVE)
 
 
