@@ -6,6 +6,7 @@ import jumpfit as jf
 from jumpfit._data.reading import read_data
 from jumpfit._filters import choice
 from jumpfit._filters.base import OUTCOME
+from jumpfit._filters.noise import noise_variance
 from jumpfit._filters.particle import ParticleFilter
 from jumpfit._filters.problem import Problem
 from jumpfit._runs import estimating
@@ -116,3 +117,10 @@ def test_auto_takes_the_exact_filter_where_it_wins(sections):
     table = {"time": [1, 2, 3, 4], "x": [3.1, 2.9, 0.2, 0]}
     exact = jf.log_likelihood(model, table, filter="exact")
     assert (jf.log_likelihood(model, table, repeats=2, seed=1) == exact).all()
+
+
+def test_a_trial_at_one_point_seldom_ranks_two_filters_wrongly():
+    """With variances of 4.5 and 1.2, as on measles in a small town. F(15, 15) gives 0.7 %."""
+    normals = np.random.default_rng(0).standard_normal((1000, 2, 1, tuning.LIKELIHOOD_REPEATS))
+    wrong = [noise_variance(a * 4.5**0.5) < noise_variance(b * 1.2**0.5) for a, b in normals]
+    assert np.mean(wrong) < 0.007 + 4 * np.sqrt(0.007 / 1000)

@@ -1,6 +1,6 @@
 """The noise of likelihood estimates, measured on the natural scale with zeros included.
 
-It is stated as the variance of the log of the log-normal estimate that would be as noisy.
+It is given as the variance of the log of the log-normal estimate that would be as noisy.
 """
 
 from functools import cache
@@ -26,6 +26,12 @@ def _log_normal_scale(repeats: int) -> tuple[Floats, Floats]:
 
 
 def noise_variance(log_estimates: Floats) -> float:
-    """From log estimates on (parameter particle, repeat)."""
+    """From log estimates on (parameter particle, repeat).
+
+    At a single point one high estimate would decide the natural scale's figure, and with it the
+    choice of a filter. The variance of the logs is far more precise, unless some are zero.
+    """
+    if len(log_estimates) == 1 and log_estimates.size > 1 and np.isfinite(log_estimates).all():
+        return float(log_estimates.var(ddof=1))
     scale = _log_normal_scale(log_estimates.shape[1])
     return float(np.interp(_dispersion(log_estimates), *scale))

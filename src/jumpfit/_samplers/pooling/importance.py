@@ -78,6 +78,11 @@ def _growth(draws: Draws, shortfall: Callable[[Draws], float]) -> float:
     return max(shortfall(draws), is2.MOST_GROWTH * is_heavy)
 
 
+def _next_look(count: int, needed: float) -> int:
+    """The number of draws at which the errors are next checked, and the proposal refitted."""
+    return math.ceil(max(min(needed, is2.MOST_GROWTH * count), count + tuning.LEAST_ROUND))
+
+
 def _until_enough(
     nest: Nest,
     proposal_after: Callable[[Nest, Draws | None], Proposal | None],
@@ -100,8 +105,8 @@ def _until_enough(
     at_once = max(tuning.AT_ONCE // (nest.inner * nest.levels.series), 1)
     while first + needed <= affordable:
         nest, done = (nest.refitted(), len(seen)) if seen else (nest, 0)
-        more = max(min(needed, is2.MOST_GROWTH * (done - first)), done - first + tuning.LEAST_ROUND)
-        goal, proposal = first + math.ceil(more) * (done >= first), proposal_after(nest, seen)
+        goal = first if done < first else first + _next_look(done - first, needed)
+        proposal = proposal_after(nest, seen)
         while done < goal and not limit.is_up:
             total = max(first + needed, goal)
             left = (limit.elapsed - began) * (total / done - 1) if done else None
