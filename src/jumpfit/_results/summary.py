@@ -38,7 +38,7 @@ def equal_draws(fit: FitRecord) -> dict[str, Floats]:
     values = inference.values
     if inference.log_weights is not None:
         rng = np.random.default_rng(fit.seed)
-        wanted = _DRAWS_PER_EFFECTIVE_DRAW * weighing.ess(inference.log_weights)
+        wanted = _DRAWS_PER_EFFECTIVE_DRAW * inference.effective_draws
         count = max(_LEAST_DRAWS, 1000 * int(wanted / 1000 + 1))
         values = values[:, rng.permutation(weighing.systematic(rng, inference.weights, count))]
     draws = reported(fit.model, values)

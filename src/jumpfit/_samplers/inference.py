@@ -56,3 +56,10 @@ class Inference:
     @property
     def weights(self) -> Floats:
         return normalised(self.flat_log_weights)
+
+    @property
+    def effective_draws(self) -> float:
+        """How many independent draws these are worth. Some weighted draws come in sets."""
+        if "ess" in self.statistics:
+            return float(np.nanmin(self.statistics["ess"]))
+        return float(self.diagnostics.get("ess") or 1 / np.square(self.weights).sum())

@@ -119,7 +119,7 @@ def _weights(fit: FitRecord) -> Figure:
     block = Block("The draws' weights", 1, 1, 1.8, "draws, from the heaviest to the lightest")
     figure, [[axes]] = canvas.lay_out([block], {})
     canvas.title(
-        axes, f"Over their mean. They are worth {1 / np.square(weights).sum():,.0f} draws."
+        axes, f"Over their mean. They are worth {fit.inference.effective_draws:,.0f} draws."
     )
     axes.plot(np.arange(len(weights)) + 1, weights * len(weights), color=BLUE, linewidth=1.4)
     axes.set_ylim(bottom=0)

@@ -54,7 +54,7 @@ def plot_posterior(fit: FitRecord) -> Figure:
     if common:
         key["common distribution, 50 % and 95 %"] = canvas.band_key(ORANGE)
     figure, panels = canvas.lay_out(blocks, key)
-    effective = _effective_draws(fit)
+    effective = fit.inference.effective_draws
     for axes, name in zip(panels[0], names, strict=False):
         canvas.title(axes, name)
         _marginal(axes, draws[name], effective, priors.get(name), prior_draws[name])
@@ -79,13 +79,6 @@ def _common_draws(fit: FitRecord, rng: np.random.Generator) -> dict[str, Floats]
     new = side_by_side(model, draw(model, rng, len(fit.inference.flat_values), 1, shared))
     pairs = zip(reported_names(model), reported(model, new).T, strict=True)
     return {name: values for name, values in pairs if name in model.per_series}
-
-
-def _effective_draws(fit: FitRecord) -> float:
-    inference = fit.inference
-    if "ess" in inference.statistics:
-        return float(np.nanmin(inference.statistics["ess"]))
-    return float(1 / np.square(inference.weights).sum())
 
 
 def _is_wide(draws: Floats) -> bool:

@@ -32,7 +32,7 @@ def facts(fit: FitRecord) -> dict[str, str]:
     method, (chains, draws) = settings.preset or settings.method, inference.values.shape[:2]
     sample = f"{draws:,} in each of {chains:,} chains" if chains > 1 else f"{draws:,}"
     if inference.log_weights is not None:
-        sample += f", worth {1 / np.square(inference.weights).sum():,.0f} independent ones"
+        sample += f", worth {inference.effective_draws:,.0f} independent ones"
     size = f", with {fit.state_particles:,} state particles" if fit.state_particles else ""
     rows = {
         "Method": sampler_in_words(fit) or _METHODS.get(method, method),

@@ -35,12 +35,12 @@ def fit(context: Context) -> Inference:
 
 
 def _from_draws(context: Context, filter: Filter, draws: Draws) -> Inference:
-    log_weights, weights = draws.log_weights, weighing.normalised(draws.log_weights)
-    of_means, of_evidence = errors_of(context, draws.values, weights)
-    short = shortfall_of(context, draws.values, log_weights)
-    figures = {"ess": weighing.ess(log_weights), "pareto_k": weighing.pareto_k(weights)}
+    (values, log_weights, blocks), weights = draws.flat(), weighing.normalised(draws.log_weights)
+    of_means, of_evidence = errors_of(context, values, weighing.normalised(log_weights), blocks)
+    short = shortfall_of(context, values, log_weights, blocks)
+    figures = {"ess": weighing.ess(draws.log_weights), "pareto_k": weighing.pareto_k(weights)}
     return Inference(
-        values=draws.values[None],
+        values=values[None],
         log_weights=log_weights,
         statistics={"mcse": of_means},
         log_evidence=weighing.log_mean(log_weights),
@@ -49,7 +49,7 @@ def _from_draws(context: Context, filter: Filter, draws: Draws) -> Inference:
         filter=filter.name,
         state_particles=filter.tunable_size,
         warnings=(
-            *warnings.about_weights(context, log_weights, short),
+            *warnings.about_weights(context, draws.log_weights, short),
             *_about_cuts(filter, float(weights @ draws.cuts)),
         ),
         diagnostics=figures | context.costs(filter),

@@ -30,7 +30,7 @@ def for_posterior(warm: WarmUp) -> tuple[Filter, Draws] | None:
     draws = _until_enough(
         nest,
         partial(proposal_for, visited),
-        lambda draws: shortfall_of(context, draws.values, draws.log_weights),
+        lambda draws: shortfall_of(context, *draws.flat()),
         tuning.POSTERIOR_DRAWS / tolerance**2,
         allowance,
         "Importance sampling",

@@ -21,7 +21,7 @@ class Draws:
 
     shared: Floats
     values: Floats
-    """Of all the inferred parameters."""
+    """Of all the inferred parameters, on (draw, pick, parameter)."""
     log_targets: Floats
     """Estimates of the shared parameters' prior × likelihood."""
     log_weights: Floats
@@ -34,6 +34,11 @@ class Draws:
     def joined(self, other: Self) -> Self:
         pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
         return type(self)(*map(np.concatenate, pairs))
+
+    def flat(self) -> tuple[Floats, Floats, Ints]:
+        """A row for each pick: its values, its log weight, and the draw that it belongs to."""
+        draws = np.arange(len(self)).repeat(self.values.shape[1])
+        return self.values.reshape(len(draws), -1), self.log_weights[draws], draws
 
     def after(self, first: int) -> Self:
         return type(self)(*(getattr(self, field.name)[first:] for field in fields(self)))
@@ -87,7 +92,7 @@ class Nest:
         return replace(self, sites=self.sites.refitted(self.levels, self.tried))
 
     def draw(self, proposal: Proposal | None, count: int) -> tuple[Self, Draws]:
-        """Each series keeps one of its inner draws, chosen by weight. `proposal` is None if no
+        """A pick keeps one of each series' inner draws, chosen by weight. `proposal` is None if no
         parameter is shared."""
         levels, rng = self.levels, self.levels.context.rng
         shared = proposal.sample(rng, count) if proposal else np.empty((count, 0))
@@ -96,8 +101,10 @@ class Nest:
         if proposal:
             targets = targets + levels.shared.log_prior(shared)
             weights = targets - proposal.log_density(shared)
-        kept = self.inner * np.arange(count)[:, None] + _by_weight(rng, logs), range(levels.series)
-        values, cuts = levels.values(shared, runs.own[kept]), runs.outcomes["cut"][kept].sum(axis=1)
+        draws = np.arange(count).repeat(tuning.PICKS)
+        kept = self.inner * draws[:, None] + _by_weight(rng, logs[draws]), range(levels.series)
+        values = levels.values(shared[draws], runs.own[kept]).reshape(count, tuning.PICKS, -1)
+        cuts = runs.outcomes["cut"][kept].reshape(count, -1).sum(axis=1) / tuning.PICKS
         return self._remembering(runs), Draws(shared, values, targets, weights, cuts)
 
     def _inside(self, shared: Floats) -> tuple[Chains, Floats]:

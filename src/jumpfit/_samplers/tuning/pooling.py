@@ -87,6 +87,9 @@ WARM_UP_RUNS, CHAIN_RUNS = 3000, 40
 """Of all the series, that chains on a noisy filter take: to mix, and for an effective draw."""
 EVIDENCE_SHARE, CHEAP_EVIDENCE = 1.5, 1e11
 """The evidence may take this multiple of the chains' work, or else this work."""
+PICKS = 4
+"""Among the inner draws, for each outer one. They cost no runs, and halve the variance that the
+choice adds to a series' means. More would only swell a saved fit."""
 NESTED_PILOT = 150
 """Draws from the sites' forecast as it is. Their large weights would set the errors."""
 FORETOLD_DRAWS, FORETOLD_WIDENING = 1200, 1.2
