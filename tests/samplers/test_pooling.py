@@ -100,12 +100,34 @@ def test_the_draws_correct_a_proposal_from_sites_that_err(monkeypatch):
     assert corrected > 1.3 * efficiency()
 
 
+@pytest.mark.parametrize("is_capped", [True, False])
+def test_a_false_peak_far_out_does_not_take_the_draws(monkeypatch, is_capped):
+    """Candidates are chosen by the sites' forecast, here spoilt beyond its reach."""
+    sound = proposing.Marginal.log_density
+
+    def log_density(self, points):
+        return sound(self, points) + 100 * (
+            self.shape.squared_length(points - self.shape.mean) > 500
+        )
+
+    def look(nest, propose, count):
+        points, _ = propose(1000)
+        raise StopIteration(len(np.unique(points, axis=0)))
+
+    monkeypatch.setattr(proposing.Marginal, "log_density", log_density)
+    monkeypatch.setattr(nested.Nest, "draw", look)
+    monkeypatch.setattr(tuning, "UNCAPPED_SHARE", tuning.UNCAPPED_SHARE if is_capped else 1)
+    with pytest.raises(StopIteration) as distinct:
+        jf.fit(model_with(), TABLE, seed=1, filter="bootstrap")
+    assert (distinct.value.value > 900) == is_capped
+
+
 @pytest.mark.parametrize("restarts", [1, 0])
 def test_nested_draws_start_again_after_one_huge_weight(monkeypatch, restarts):
     sound, calls = nested.Nest.draw, []
 
-    def draw(self, proposal, count):
-        nest, draws = sound(self, proposal, count)
+    def draw(self, propose, count):
+        nest, draws = sound(self, propose, count)
         calls.append(count)
         draws.log_weights[0] += 20 * (len(calls) == 2)
         return nest, draws

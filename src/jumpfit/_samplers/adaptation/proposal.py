@@ -10,6 +10,7 @@ from jumpfit._model.unknowns import reported
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.particles import Context, Particles
 from jumpfit._samplers.proposals.mixture import Proposal
+from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning import is2 as tuning
 
 
@@ -18,8 +19,7 @@ def fit_proposal(context: Context, samples: Sequence[Particles]) -> Proposal:
     kept = [sample for sample in samples if sample.ess]
     points = np.concatenate([sample.points for sample in kept])
     log_weights = np.concatenate([_for_fitting(s.points, s.log_weights) for s in kept])
-    values = reported(context.space.model, context.space.values(points))
-    log_weights += log_leverage(values, log_weights)
+    log_weights += _log_leverage(context.space, points, log_weights)
     heated_weights = np.concatenate([_for_fitting(s.points, s.heated_weights) for s in kept])
     heights = [sample.heights for sample in kept]
     return Proposal.fit(
@@ -40,11 +40,12 @@ def _for_fitting(points: Floats, log_weights: Floats) -> Floats:
     return scaled
 
 
-def log_leverage(values: Floats, log_weights: Floats) -> Floats:
+def _log_leverage(space: Space, points: Floats, log_weights: Floats) -> Floats:
     """How much an error in each point's weight would count toward the worst error of a mean.
 
     The best proposal is the posterior times this. It reaches further into skewed tails.
     """
+    values = reported(space.model, space.values(points))
     mean, sd = weighing.moments(values, weighing.normalised(log_weights))
     with np.errstate(all="ignore"):
         distances = np.nan_to_num(np.abs(values - mean) / sd).max(axis=1)

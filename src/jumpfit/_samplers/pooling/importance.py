@@ -11,10 +11,9 @@ from jumpfit._filters.base import Filter
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.diagnostics.errors import has_heavy_tail, shortfall_of
 from jumpfit._samplers.pooling.filtering import filter_for
-from jumpfit._samplers.pooling.nested import Draws, Nest
-from jumpfit._samplers.pooling.proposing import proposal_for
+from jumpfit._samplers.pooling.nested import Draws, Nest, Propose
+from jumpfit._samplers.pooling.proposing import from_sites, like_chains
 from jumpfit._samplers.pooling.warming import WarmUp
-from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.tuning import is2
 from jumpfit._samplers.tuning import pooling as tuning
 
@@ -29,7 +28,7 @@ def for_posterior(warm: WarmUp) -> tuple[Filter, Draws] | None:
     nest = _nest(warm, visited)
     draws = _until_enough(
         nest,
-        partial(proposal_for, visited),
+        partial(from_sites, visited),
         lambda draws: shortfall_of(context, *draws.flat()),
         tuning.POSTERIOR_DRAWS / tolerance**2,
         allowance,
@@ -42,14 +41,12 @@ def for_posterior(warm: WarmUp) -> tuple[Filter, Draws] | None:
 def for_evidence(warm: WarmUp, visited: Floats) -> Draws | None:
     """From where chains have been. None if an honest error costs too much."""
     context, stage = warm.kernel.levels.context, "Estimating the evidence"
-    tolerance, space = context.settings.tolerance, context.space
+    tolerance = context.settings.tolerance
     allowance = max(tuning.EVIDENCE_SHARE * context.work, tuning.CHEAP_EVIDENCE)
     if context.time_limit.is_up:
         return None
     context.progress.report(stage, 0, 1)
-    nest, proposal = _nest(warm, visited), None
-    if space.dimension:
-        proposal = Proposal.fit(space, visited, np.zeros(len(visited)), is2.DEFENSIVE)
+    nest, proposal = _nest(warm, visited), like_chains(warm.kernel.levels, visited)
 
     def shortfall(draws: Draws) -> float:
         return (weighing.error_of_log_mean(weighing.normalised(draws.log_weights)) / tolerance) ** 2
@@ -85,7 +82,7 @@ def _next_look(count: int, needed: float) -> int:
 
 def _until_enough(
     nest: Nest,
-    proposal_after: Callable[[Nest, Draws | None], Proposal | None],
+    proposal_after: Callable[[Nest, Draws | None], Propose],
     shortfall: Callable[[Draws], float],
     expected: float,
     allowance: float,
@@ -120,7 +117,7 @@ def _until_enough(
             if (growth := _growth(draws, shortfall)) <= 1:
                 return draws
             needed = is2.MARGIN * growth * len(draws)
-            is_spoilt = needed > is2.RESTART_SHORTFALL * max(len(draws), expected)
-            if pilot and is_spoilt and restarts < is2.MOST_RESTARTS:
+            too_many = min(is2.RESTART_SHORTFALL * max(len(draws), expected), affordable - first)
+            if pilot and needed > too_many and restarts < is2.MOST_RESTARTS:
                 first, needed, restarts = done, expected, restarts + 1
     return None

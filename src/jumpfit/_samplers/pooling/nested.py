@@ -1,6 +1,7 @@
 """IS² over the shared parameters, with each series' own integrated out by draws nested inside."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -11,8 +12,10 @@ from jumpfit._filters.base import Filter
 from jumpfit._filters.noise import noise_variance
 from jumpfit._samplers.pooling.levels import Chains, Levels
 from jumpfit._samplers.pooling.sites import Sites, Tried
-from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.tuning import pooling as tuning
+
+Propose = Callable[[int], tuple[Floats, Floats]]
+"""Gives so many points of the shared parameters, and the log densities that their weights use."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,21 +94,21 @@ class Nest:
     def refitted(self) -> Self:
         return replace(self, sites=self.sites.refitted(self.levels, self.tried))
 
-    def draw(self, proposal: Proposal | None, count: int) -> tuple[Self, Draws]:
-        """A pick keeps one of each series' inner draws, chosen by weight. `proposal` is None if no
-        parameter is shared."""
+    def draw(self, propose: Propose, count: int) -> tuple[Self, Draws]:
+        """A pick keeps one of each series' inner draws, chosen by weight."""
         levels, rng = self.levels, self.levels.context.rng
-        shared = proposal.sample(rng, count) if proposal else np.empty((count, 0))
+        shared, log_densities = propose(count)
         runs, logs = self._inside(shared)
-        weights = targets = (np.logaddexp.reduce(logs, axis=1) - math.log(self.inner)).sum(axis=1)
-        if proposal:
-            targets = targets + levels.shared.log_prior(shared)
-            weights = targets - proposal.log_density(shared)
+        targets = (np.logaddexp.reduce(logs, axis=1) - math.log(self.inner)).sum(axis=1)
+        if levels.shared.dimension:
+            targets += levels.shared.log_prior(shared)
         draws = np.arange(count).repeat(tuning.PICKS)
         kept = self.inner * draws[:, None] + _by_weight(rng, logs[draws]), range(levels.series)
         values = levels.values(shared[draws], runs.own[kept]).reshape(count, tuning.PICKS, -1)
         cuts = runs.outcomes["cut"][kept].reshape(count, -1).sum(axis=1) / tuning.PICKS
-        return self._remembering(runs), Draws(shared, values, targets, weights, cuts)
+        return self._remembering(runs), Draws(
+            shared, values, targets, targets - log_densities, cuts
+        )
 
     def _inside(self, shared: Floats) -> tuple[Chains, Floats]:
         """The runs, and on (draw, inner draw, series) the logs of unbiased estimates of

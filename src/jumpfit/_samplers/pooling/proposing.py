@@ -1,4 +1,4 @@
-"""The proposal for the shared parameters of nested draws."""
+"""Proposals for the shared parameters of nested draws."""
 
 from collections.abc import Callable
 
@@ -6,28 +6,63 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._samplers import weights as weighing
-from jumpfit._samplers.adaptation.proposal import log_leverage
+from jumpfit._samplers.pooling.levels import Levels
 from jumpfit._samplers.pooling.marginal import Marginal
-from jumpfit._samplers.pooling.nested import Draws, Nest
+from jumpfit._samplers.pooling.nested import Draws, Nest, Propose
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.proposals.quadratic import Heights, localised
 from jumpfit._samplers.tuning import is2
 from jumpfit._samplers.tuning import pooling as tuning
 
 
-def proposal_for(visited: Floats, nest: Nest, draws: Draws | None) -> Proposal | None:
-    """From the sites, corrected by the draws so far. None if no parameter is shared."""
-    space = nest.levels.shared
+def like_chains(levels: Levels, visited: Floats) -> Propose:
+    """A mixture fitted to where chains have been."""
+    if not levels.shared.dimension:
+        return _nothing
+    mixture = Proposal.fit(levels.shared, visited, np.zeros(len(visited)), is2.DEFENSIVE)
+
+    def propose(count: int) -> tuple[Floats, Floats]:
+        points = mixture.sample(levels.context.rng, count)
+        return points, mixture.log_density(points)
+
+    return propose
+
+
+def from_sites(visited: Floats, nest: Nest, draws: Draws | None) -> Propose:
+    """The sites' forecast, corrected by the draws so far.
+
+    No mixture follows that into a funnel's neck, so many points from one are resampled toward it.
+    The weights allow for their chances, and stay unbiased (two-phase sampling).
+    """
+    space, rng = nest.levels.shared, nest.levels.context.rng
     if not space.dimension:
-        return None
+        return _nothing
     marginal = Marginal.of(nest.levels, nest.sites, 1, visited)
+    correction = _correction(marginal, draws) if draws and weighing.ess(draws.log_weights) else None
+
+    def log_odds(points: Floats, log_densities: Floats, power: float) -> Floats:
+        foretold = marginal.log_density(points) + (correction(points) if correction else 0)
+        odds = power * foretold - log_densities
+        return np.asarray(np.minimum(odds, np.quantile(odds, tuning.UNCAPPED_SHARE)))
+
     wide = marginal.shape.widened(tuning.FORETOLD_WIDENING, marginal.shape.freedom)
-    points = wide.sample(nest.levels.context.rng, tuning.FORETOLD_DRAWS * space.dimension)
-    log_weights = marginal.log_density(points) - wide.log_density(points)
-    if draws and weighing.ess(draws.log_weights):
-        log_weights += _correction(marginal, draws)(points)
-    log_weights += log_leverage(space.values(points), log_weights)
-    return Proposal.fit(space, points, log_weights, is2.DEFENSIVE)
+    points = wide.sample(rng, tuning.FORETOLD_DRAWS * space.dimension)
+    log_weights = log_odds(points, wide.log_density(points), 1)
+    mixture = Proposal.fit(space, points, log_weights, tuning.CANDIDATES_DEFENSIVE)
+
+    def propose(count: int) -> tuple[Floats, Floats]:
+        candidates = mixture.sample(rng, tuning.CANDIDATES * count)
+        log_densities, even = mixture.log_density(candidates), tuning.EVEN_SHARE
+        odds = weighing.normalised(log_odds(candidates, log_densities, tuning.FLATTENING))
+        chances = (1 - even) * odds + even / len(odds)
+        chosen = rng.choice(len(chances), count, p=chances)
+        return candidates[chosen], log_densities[chosen] + np.log(len(chances) * chances[chosen])
+
+    return propose
+
+
+def _nothing(count: int) -> tuple[Floats, Floats]:
+    return np.empty((count, 0)), np.zeros(count)
 
 
 def _correction(marginal: Marginal, draws: Draws) -> Callable[[Floats], Floats]:

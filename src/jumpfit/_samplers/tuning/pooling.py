@@ -76,9 +76,8 @@ INNER_VARIANCE = 0.4
 MOST_DOUBLINGS = 3
 """Of the filter of a series that is noisier than the rest. Half of a usual variance is not the
 filter's, so the filter grows as the square of the ratio."""
-NESTED_VARIANCE = 1.2
-"""Of a nested draw's weight, as the pilot finds it. Refitted sites then about halve it. The cost is
-least at 1, and the weights' tail is lighter below it."""
+NESTED_VARIANCE = 0.9
+"""Of a nested draw's weight. The cost is least at 1, and the weights' tail is lighter below it."""
 POSTERIOR_DRAWS, EVIDENCE_DRAWS = 4, 1.5
 """Over tolerance²: the nested draws expected, for every mean and for the evidence alone."""
 LEAST_NESTED_DRAWS, LEAST_ROUND = 300, 75
@@ -95,6 +94,14 @@ NESTED_PILOT = 150
 FORETOLD_DRAWS, FORETOLD_WIDENING = 1200, 1.2
 """For each shared parameter: points to which the proposal is fitted, spread to cover the
 correction. They run no filter."""
+CANDIDATES, CANDIDATES_DEFENSIVE = 40, 0.2
+"""For each nested draw, so that their luck adds little to its error; and the share of wide ones,
+most of which are then passed over."""
+FLATTENING, EVEN_SHARE = 0.85, 0.15
+"""The power of the forecast by which candidates are chosen, and the share that are chosen evenly.
+The latter bounds the harm of a wrong forecast."""
+UNCAPPED_SHARE = 0.99
+"""Of the odds that the forecast gives. Far out it has false peaks, which would take every draw."""
 CORRECTION_SDS = 0.5, 0.2
 """The errors expected of the forecast's slopes and curvatures, in its SDs: they set the ridge."""
 CORRECTED_REACH, LARGEST_ERROR = 3.5, 3.0
