@@ -90,7 +90,7 @@ def districts(thorough: bool) -> Rows:
     Monte Carlo errors.
     """
     first, each = None, unit()
-    for seed in (1, 2) if SHARED else ():
+    for seed in (1, 2, 3) if SHARED else ():
         summary, found = afresh(_timed, *_case("sierra-leone"), {"seed": seed, "tolerance": 0.1})
         first = summary if first is None else first
         distances = abs(summary["mean"] - first["mean"]) / np.hypot(summary.mcse, first.mcse)
