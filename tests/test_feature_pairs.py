@@ -46,7 +46,8 @@ def _short_chains(monkeypatch):
     """No answer is judged here."""
     for name in ("WINDOW", "LEAST_WINDOW", "LAST_WINDOW", "LEAST_ITERATIONS"):
         monkeypatch.setattr(pooling, name, 4)
-    monkeypatch.setattr(pooling, "LEAST_EVIDENCE_DRAWS", 40)
+    for name in ("LEAST_NESTED_DRAWS", "NESTED_PILOT", "LEAST_ROUND"):
+        monkeypatch.setattr(pooling, name, 40)
 
 
 @pytest.fixture(scope="module")
