@@ -27,7 +27,7 @@ def shortfall(context: Context, sample: Particles) -> float:
 
 
 def errors_of(
-    context: Context, values: Floats, weights: Floats, blocks: Ints | None = None
+    context: Context, values: Floats, weights: Floats, blocks: Ints | None
 ) -> tuple[Floats, float]:
     """Of each reported mean, and of the log evidence."""
     of_means = weighing.errors_of_means(reported(context.problem.model, values), weights, blocks)
@@ -35,7 +35,7 @@ def errors_of(
 
 
 def shortfall_of(
-    context: Context, values: Floats, log_weights: Floats, blocks: Ints | None = None
+    context: Context, values: Floats, log_weights: Floats, blocks: Ints | None
 ) -> float:
     """How many times as many draws would bring every error to the tolerance."""
     if not (ess := weighing.ess(log_weights)):

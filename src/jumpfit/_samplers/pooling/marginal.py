@@ -68,14 +68,18 @@ class Marginal:
             return None
         return replace(self, shape=shape, log_total=weighing.log_mean(logs))
 
-    def corrected(self, mean: Floats, sd: Floats, noise: Floats) -> Self:
-        """Moved and widened as far as exact draws show it to err. `noise` is their mean's variance.
+    def corrected(self, draws: Floats) -> Self:
+        """Moved and widened as far as exact draws, on (step, chain, parameter), show it to err.
 
         Each site errs a little, and over many series that adds up to more than an SD.
         """
-        gap = mean - self.shape.mean
-        shift = gap * np.maximum(1 - tuning.SURE * noise / (gap**2 + 1e-300), 0)
-        stretch = np.clip(sd / np.linalg.norm(self.shape.root, axis=1), 1, tuning.MOST_STRETCH)
+        gap, own = (
+            draws.mean(axis=(0, 1)) - self.shape.mean,
+            np.linalg.norm(self.shape.root, axis=1),
+        )
+        noise = tuning.SURE * draws.mean(axis=0).var(axis=0) / max(draws.shape[1] - 1, 1)
+        shift = gap * np.maximum(1 - noise / (gap**2 + 1e-300), 0)
+        stretch = np.clip(draws.std(axis=(0, 1)) / own, 1, tuning.MOST_STRETCH)
         shape = Student(
             self.shape.mean + shift, self.shape.root * stretch[:, None], self.shape.freedom
         )

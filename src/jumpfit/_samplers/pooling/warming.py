@@ -119,9 +119,7 @@ def _refitted(kernel: Kernel, path: list[Chains], tried: list[Tried], power: flo
     sites, settled = kernel.sites.refitted(kernel.levels, tried), path[len(path) // 4 :]
     marginal = _marginal(kernel.levels, sites, power, np.vstack([each.shared for each in settled]))
     if marginal and not kernel.is_searching:
-        draws = np.stack([each.shared for each in settled])
-        noise = draws.mean(axis=0).var(axis=0) / max(draws.shape[1] - 1, 1)
-        marginal = marginal.corrected(draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)), noise)
+        marginal = marginal.corrected(np.stack([each.shared for each in settled]))
     return replace(kernel, sites=sites, marginal=marginal, power=power)
 
 
