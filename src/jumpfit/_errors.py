@@ -1,5 +1,7 @@
 """What jumpfit raises. Every message names the place, the cause and the fix."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -36,6 +38,14 @@ class FitError(JumpfitError):
 
 class FitWarning(UserWarning):
     """A reason not to trust a result. Those of a fit are also kept in `Fit.warnings`."""
+
+
+def warn_caller(message: str) -> None:
+    """Warn at the user's own line. It is no `FitWarning`, since no result carries it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("jumpfit."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """Text as editors and spreadsheets save it, and as messages show it."""
 
 import codecs
+import re
 from collections.abc import Iterable, Sequence
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -11,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
+_NEGATIVE = re.compile(r"-\d+(\.\d+)?(e[+-]\d+)?")
 
 
 def decode(raw: bytes, expected: Iterable[str] = ()) -> tuple[str, str]:
@@ -83,6 +85,23 @@ def listed(items: Sequence[object], most: int = 8) -> str:
     return ", ".join(map(str, items[:most])) + more
 
 
+def printable(text: str) -> str:
+    """One line, with nothing that a terminal would take for a command."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+
+
+def csv_line(cells: Iterable[object]) -> str:
+    """Return a line of CSV that a spreadsheet will not run, whichever separator it splits at."""
+    return (
+        ",".join(_quoted(as_cell_text(c)) if isinstance(c, str) else str(c) for c in cells) + "\n"
+    )
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;|\t"\r\n') else text
+
+
 def as_cell_text(name: str) -> str:
     """A spreadsheet would run text that begins like a formula. Our reader drops the apostrophe."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+    is_formula = name.lstrip().startswith(("=", "+", "-", "@")) and not _NEGATIVE.fullmatch(name)
+    return f"'{name}" if is_formula else name

@@ -40,7 +40,7 @@ def test_a_start_in_the_rows_zone():
 
 
 def test_weeks_over_a_new_year():
-    table = {"epiweek": ["2020-W52", "2020-W53", "2021-W01"], "cases": [12, 11, 13]}
+    table = {"week": ["2020-W52", "2020-W53", "2021-W01"], "cases": [12, 11, 13]}
     assert exact(arrivals(start="2020-12-21"), table) == poisson([12, 11, 13], 14)
 
 

@@ -73,7 +73,9 @@ def test_series_names():
 
     assert [series.name for series in read([2.0, 1]).series] == ["1", "2"]
     assert [series.name for series in read(["NA", "'=1"]).series] == ["=1", "NA"]
-    assert "'North' and 'north' are read as two" in read(["north", "North"]).warnings[0]
+    assert read(["north", "North"]).names == ["north"]
+    at_one_time = read_data(model, {"cell": ["north", "North"], "time": [0, 0], "cases": [1, 1]})
+    assert "'North' and 'north' are read as two" in at_one_time.warnings[0]
     assert "sums up the others" in read(["north", "Total"]).warnings[0]
     with pytest.raises(DataError, match="row 2, column 'cell': the series is missing"):
         read(["north", None])

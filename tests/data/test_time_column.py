@@ -103,7 +103,7 @@ def test_a_period_is_the_instant_at_which_it_ends(period, end):
 
 def test_weeks_in_a_file_and_in_a_forecast(tmp_path):
     model = model_of(start="2020-12-21")
-    path = saved(tmp_path, "Cases\n\nepiweek;cases\n2020-W52;2\n2020-W53;1\n2021-W01;3\n")
+    path = saved(tmp_path, "Cases\n\nweek;cases\n2020-W52;2\n2020-W53;1\n2021-W01;3\n")
     data = read_data(model, path)
     assert_array_equal(data.series[0].times, [7, 14, 21])
     ahead = future_schedule(model, data, parse_range("2021-W02:2021-W04"))

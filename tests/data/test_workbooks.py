@@ -59,7 +59,7 @@ def ods(folder, cell):
     return zipped(folder / "data.ods", parts)
 
 
-def xlsb(folder, kind, code):
+def xlsb(folder, kind, code, has_chart=False):
     def record(kind, body=b""):
         number = [kind] if kind < 128 else [kind & 127 | 128, kind >> 7]
         return bytes([*number, len(body)]) + body
@@ -84,7 +84,18 @@ def xlsb(folder, kind, code):
         "xl/_rels/workbook.bin.rels": link.format(kinds + "worksheet", "worksheets/sheet1.bin"),
         "xl/worksheets/sheet1.bin": record(129) + extent + record(145) + cells + record(146),
     }
+    if has_chart:
+        chart = record(156, struct.pack("<II", 0, 2) + text("rId2") + text("plot"))
+        parts["xl/workbook.bin"] = chart + parts["xl/workbook.bin"]
+        other = link.format(kinds + "chartsheet", "chartsheets/sheet1.bin").replace("rId1", "rId2")
+        parts["xl/_rels/workbook.bin.rels"] += other
+        parts["xl/chartsheets/sheet1.bin"] = record(129) + record(130)
     return zipped(folder / "data.xlsb", parts)
+
+
+def test_a_chart_sheet_is_passed_over(tmp_path):
+    values = read(xlsb(tmp_path, 3, 0x2A, has_chart=True)).series[0].values
+    assert_array_equal(values.T, [[2, NAN, 1]])
 
 
 def with_error(folder, kind, text):

@@ -239,7 +239,7 @@ def test_only_tables_are_read(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"dimensions": {"sex": ["f", "F"]}}, "sex: the label 'f' is given twice"),
+        ({"dimensions": {"sex": ["f", "f "]}}, "sex: the label 'f' is given twice"),
         ({"dimensions": {"sex": 0}}, "sex: .* from 1 to"),
         ({"dimensions": {"beta": 2}}, r"beta: 'beta' is also in \[dimensions\]"),
         ({"species": {"R[ages]": 0}}, r"R\[ages\]: .*Did you mean 'age'"),

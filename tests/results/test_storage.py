@@ -98,7 +98,7 @@ def test_it_opens_in_xarray(fit, saved):
     with xr.open_dataset(saved) as root:
         assert list(root["name"]) == ["λ", "mu", "level"]
         assert list(root["mean"]) == list(fit.summary()["mean"])
-        assert (root.attrs["jumpfit_format"], root.attrs["seed"]) == (2, str(2**70))
+        assert (root.attrs["jumpfit_format"], root.attrs["seed"]) == (3, str(2**70))
     with xr.open_datatree(saved) as tree:
         xr.testing.assert_equal(tree["posterior"].to_dataset(), fit.posterior)
         assert tree["observed_data"]["time"][0] == "2024-03-03"
@@ -132,8 +132,9 @@ def test_names_that_netcdf_dislikes_survive(tmp_path):
     fit.save(tmp_path / "fit.nc")
     assert_same(fit, jf.load(tmp_path / "fit.nc"))
     with xr.open_datatree(tmp_path / "fit.nc") as tree:
-        assert list(tree["posterior"].data_vars) == names
-    assert list(fit.to_datatree()["posterior"].data_vars) == names
+        *short, long = tree["posterior"].data_vars
+    assert short == names[:-1] and long[:100] == names[-1][:100] and len(long.encode()) < 256
+    assert list(fit.to_datatree()["posterior"].data_vars) == [*short, long]
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.name)
@@ -154,14 +155,17 @@ def test_fits_saved_by_earlier_versions_open_and_update(path):
     assert old.forecast([30], runs=10, seed=1)["observed"].notnull().all()
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*-format-1.nc")), ids=lambda path: path.name)
-def test_format_1_opens_whole(path):
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*-format-[12].nc")), ids=lambda path: path.name
+)
+def test_an_older_format_opens_whole(path):
     fit = jf.load(path)
     with xr.open_datatree(path) as tree:
         record = json.loads(tree["record"]["json"].to_numpy().tobytes())
         np.testing.assert_array_equal(tree["sampler"]["sample"], fit.inference.values)
         assert tree.attrs.get("log_evidence") == fit.log_evidence
-    assert [series.to_dict() for series in fit.data.series] == record["data"]["series"]
+    saved = [{k: v for k, v in one.items() if k != "zone"} for one in record["data"]["series"]]
+    assert [series.to_dict() for series in fit.data.series] == saved
     assert (fit.model.to_dict(), fit.warnings) == (record["model"], record["warnings"])
 
 
@@ -175,6 +179,13 @@ def test_format_1_keeps_the_meaning_that_it_had():
     np.testing.assert_allclose(24 * grown.data.series[0].times, [14, 38, 62])
     paths = jf.simulate(old.model, [20], params={"k": 100}, seed=1)
     assert paths["X"].item() > 1500  # By 11 March there would be about 1,000.
+
+
+def test_format_2_keeps_the_iso_weeks_that_it_read_under_the_cdcs_header():
+    fit = jf.load(FIXTURES / "meanings" / "epiweeks.nc")
+    assert "were read as ISO's, and it keeps that meaning" in fit.warnings[-1]
+    updated = fit.update({"epiweek": ["2021-W01", "2021-W02"], "cases": [13, 9]}, seed=1)
+    assert updated.data.series[0].times.tolist() == [7, 14, 21, 28]
 
 
 def test_there_are_fixtures_of_this_format():

@@ -145,8 +145,7 @@ def test_events_at_different_times_need_no_order(tmp_path, priority):
     ("file", "options", "message"),
     [
         (two_events("1", "1"), {}, "leave the order open"),
-        (two_events("k"), {}, "priority is a formula"),
-        (two_events(), {"at_execution": False}, "'double' uses values from before 'add' acts"),
+        (two_events("X"), {}, "priority is a formula"),
         (two_events(trigger="time >= 1 && X < 12"), {"persistent": False}, "may cancel 'double'"),
         (two_events().event("cull", "X > 12", {"X": "1"}, priority="3"), {}, "set off 'cull'"),
     ],
@@ -154,3 +153,7 @@ def test_events_at_different_times_need_no_order(tmp_path, priority):
 def test_an_order_that_interventions_cannot_follow_is_refused(tmp_path, file, options, message):
     with pytest.raises(jf.ModelError, match=re.escape(message)):
         load(file, tmp_path, **options)
+
+
+def test_the_last_event_to_act_has_its_value_from_before_the_first(tmp_path):
+    assert path(load(two_events(), tmp_path, at_execution=False), [2]) == [20]

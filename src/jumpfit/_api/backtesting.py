@@ -5,10 +5,11 @@ from __future__ import annotations
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from jumpfit._api.fitting import fit
+from jumpfit._data.data import Data
 from jumpfit._data.origins import read_origins
 from jumpfit._data.reading import Table, read_data
 from jumpfit._errors import FitWarning, JumpfitError, suggest
@@ -96,7 +97,7 @@ def backtest(
     """
     if report is not None:
         check_writable(report)
-    result = scored(model, data, origins, horizons, runs, options)
+    result = scored(model, data, lambda table: origins, horizons, runs, options)
     if report is not None:
         from jumpfit._results.report.backtest import write_backtest
 
@@ -109,7 +110,7 @@ def backtest(
 def scored(
     model: Model | str | os.PathLike[str],
     data: Table,
-    origins: Iterable[Any],
+    origins: Callable[[Data], Iterable[Any]],
     horizons: int,
     runs: int,
     options: dict[str, Any],
@@ -132,5 +133,5 @@ def scored(
     )
     check_model(model := as_model(model))
     refuse_impossible_counts(model, table := read_data(model, data, **tables))
-    moments = read_origins(table, origins, horizons, tables["day_first"])
+    moments = read_origins(table, origins(table), horizons, tables["day_first"])
     return run_backtest(model, table, moments, horizons, runs, settings, resources)

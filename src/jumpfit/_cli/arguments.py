@@ -13,7 +13,7 @@ def parameters(assignments: Iterable[str] | None) -> dict[str, float]:
     for assignment in assignments or ():
         # In the C locale, Python passes on the bytes of a name such as β undecoded.
         assignment = assignment.encode(errors="surrogateescape").decode(errors="replace")
-        name, _, text = map(str.strip, assignment.partition("="))
+        name, _, text = map(str.strip, assignment.rpartition("="))
         if name in values:
             raise JumpfitError(f"--set gives {name} twice. Keep one.")
         try:

@@ -46,7 +46,7 @@ def report(saved: str, output: str | None, forecast: str | None) -> None:
     fit = load(saved)
     output = str(Path(saved).with_suffix(".html")) if output is None else output
     check_outputs({"-o": output}, {"fit": saved})
-    fit.report(output, forecast=None if forecast is None else parse_range(forecast))
+    fit.report(output, forecast=None if forecast is None else parse_range(forecast, fit.data.weeks))
     say(f"Wrote {output}.")
 
 

@@ -150,7 +150,11 @@ _HUB = [
         metavar="NAME",
         dest="targets",
     ),
-    Option("--location", "for hubverse, if the model has no series (default: all)", metavar="NAME"),
+    Option(
+        "--location",
+        "for hubverse without series: the place (default: all), or the dimension of places",
+        metavar="NAME",
+    ),
 ]
 
 COMMANDS = {
@@ -220,7 +224,15 @@ COMMANDS = {
         ],
     ),
     "states": Command(
-        "paths", "write quantiles of the hidden counts at a fit's rows", [_SAVED, *_QUANTILES]
+        "paths",
+        "write quantiles of the hidden counts at a fit's rows",
+        [
+            _SAVED,
+            Option(
+                "--series", "only this series; may be repeated", action="append", metavar="NAME"
+            ),
+            *_QUANTILES,
+        ],
     ),
     "compare": Command(
         "fitting",

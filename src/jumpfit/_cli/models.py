@@ -19,9 +19,11 @@ from jumpfit._model import conversion
 from jumpfit._model.description import written_hazard
 from jumpfit._model.model import Model
 from jumpfit._model.printing import show
+from jumpfit._model.unknowns import prior_medians
 from jumpfit._results import text
 from jumpfit._runs.arguments import seed_or_new
 from jumpfit._runs.checking import cautions
+from jumpfit._runs.waits import notes_on_waits
 from jumpfit._samplers import weights as weighing
 from jumpfit._text import counted
 
@@ -108,6 +110,9 @@ def check(model: str, data: str | None, as_json: bool, **options: Any) -> None:
         # Trials would all die at such a count, for a reason that a warning has given already.
         if not impossible_count(loaded, table):
             warnings += cautions(Problem(loaded, table))
+    notes = notes_on_waits(loaded, table, prior_medians(loaded)) if loaded.step else []
+    for note in notes:
+        print_part("\n" + text.paragraph(f"Note: {note}"))
     for warning in warnings:
         print_part("\n" + text.paragraph(f"Caution: {warning}"))
     if not warnings:
@@ -116,6 +121,7 @@ def check(model: str, data: str | None, as_json: bool, **options: Any) -> None:
         emit_json(
             {
                 "model": loaded.to_dict(),
+                "files": loaded._sources,
                 "hazards": {r.name: show(written_hazard(r)) for r in loaded.reactions},
                 "data": table
                 and {
@@ -125,6 +131,7 @@ def check(model: str, data: str | None, as_json: bool, **options: Any) -> None:
                     "series": len(table.series),
                     "notes": table.describe(loaded.snapshots).split("\n"),
                 },
+                "notes": notes,
                 "warnings": warnings,
             }
         )

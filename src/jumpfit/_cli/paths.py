@@ -5,20 +5,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from jumpfit._cli.arguments import check_outputs, parameters
 from jumpfit._cli.output import say, warn
 from jumpfit._cli.ranges import parse_range
 from jumpfit._cli.tables import Columns, deliver, join
 from jumpfit._errors import JumpfitError
-from jumpfit._results.datasets import hidden_names, own_rows
+from jumpfit._model.model import Model
+from jumpfit._results import paths
+from jumpfit._results.datasets import hidden_names, of_one_series
 from jumpfit._results.fit import Fit, load
-from jumpfit._results.judging.hubverse import hub_table
+from jumpfit._results.judging.hubverse import Submission
 from jumpfit._results.judging.scores import HUB_LEVELS
 from jumpfit._results.labelling import picked
-from jumpfit._results.paths import forecast as run_forecast
-from jumpfit._results.paths import schedule_for
+from jumpfit._runs.arguments import seed_or_new
+from jumpfit._runs.simulating import Runs
 
 _LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 
@@ -41,16 +42,21 @@ def forecast(
         hub["reference_date"] = _date(hub["reference_date"])
     levels = _checked(quantiles, HUB_LEVELS if layout == "hubverse" else _LEVELS)
     check_outputs({"-o": output}, {"fit": saved, "covariates": options["covariates"]})
-    fit = load(saved)
-    moments, params = parse_range(times), parameters(assignments)
+    fit, seed = load(saved), seed_or_new(options.pop("seed"))
+    moments, params = parse_range(times, fit.data.weeks), parameters(assignments)
     tables = {name: options.pop(name) for name in ("covariates", "day_first", "decimal")}
-    schedule = schedule_for(fit, moments, new_series, **tables)
-    paths = run_forecast(fit, schedule, params=params, **options)
     if layout == "hubverse":
-        table = hub_table(fit, paths, sorted(set(levels)), **hub)
+        asked, levels = Submission.of(fit, moments, tables["day_first"], **hub), sorted(set(levels))
+        schedule = paths.schedule_for(fit, asked.dates, new_series, spacing=asked.step, **tables)
+        marked = asked.as_reported(schedule)
+        runs = paths.forecast(fit, marked, seed=seed, params=params, as_reported=True, **options)
+        table, told = asked.table(runs, levels), list(asked.warnings(runs, levels))
     else:
-        table = _table(fit, paths, levels)
-    _deliver(table, paths, output, as_json, [*fit.warnings, *schedule.warnings])
+        schedule = paths.schedule_for(fit, moments, new_series, **tables)
+        runs = paths.forecast(fit, schedule, seed=seed, params=params, **options)
+        table, told = _table(fit, runs, levels), []
+    warnings = [*fit.warnings, *paths.forecast_warnings(fit, schedule, params), *told]
+    _deliver(table, runs, seed, output, as_json, warnings)
 
 
 def states(
@@ -58,9 +64,10 @@ def states(
 ) -> None:
     levels = _checked(quantiles, _LEVELS)
     check_outputs({"-o": output}, {"fit": saved})
-    fit = load(saved)
-    paths = fit.states(**options)
-    _deliver(_table(fit, paths, levels), paths, output, as_json, fit.warnings)
+    fit, seed = load(saved), seed_or_new(options.pop("seed"))
+    chosen = {series.name for series in paths.select(fit, options.pop("series"))}
+    runs = [one for one in paths.states(fit, seed=seed, **options) if one.series.name in chosen]
+    _deliver(_table(fit, runs, levels), runs, seed, output, as_json, fit.warnings)
 
 
 def _checked(levels: list[float] | None, default: Sequence[float]) -> list[float]:
@@ -77,34 +84,32 @@ def _date(text: str) -> np.datetime64:
 
 
 def _deliver(
-    table: Columns, paths: xr.Dataset, output: str | None, as_json: bool, warnings: list[str]
+    table: Columns,
+    runs: list[Runs],
+    seed: int,
+    output: str | None,
+    as_json: bool,
+    warnings: list[str],
 ) -> None:
-    seed = int(paths.attrs["seed"])
-    say(f"{paths.sizes['run']:,} runs, with seed {seed}.")
+    say(f"{len(runs[0].observed):,} runs, with seed {seed}.")
     warn(warnings)
     deliver(table, output, as_json, {"seed": seed, "warnings": warnings})
 
 
-def _table(fit: Fit, paths: xr.Dataset, levels: list[float]) -> Columns:
-    if "series" not in paths.dims:
-        return _quantiles(fit, paths, levels)
-    return join(
-        [_quantiles(fit, paths.isel(series=k), levels) for k in range(paths.sizes["series"])]
-    )
+def _table(fit: Fit, series: list[Runs], levels: list[float]) -> Columns:
+    return join([_quantiles(fit.model, runs, levels) for runs in series])
 
 
-def _quantiles(fit: Fit, paths: xr.Dataset, levels: list[float]) -> Columns:
+def _quantiles(model: Model, runs: Runs, levels: list[float]) -> Columns:
     """Of one series: a row for each time of each observed column, species and derived value."""
-    model = fit.model
-    hidden = hidden_names(model)
-    paths = own_rows(model, paths)
+    hidden, paths = hidden_names(model), of_one_series(model, runs)
     observed = paths["observed"].transpose("column", "run", "time").to_numpy()
     draws = np.stack([*observed, *(picked(model, paths, name) for name in hidden)])
     names, times = np.array([*model.columns, *hidden], object), paths["time"].to_numpy()
     kinds = np.array(["observed"] * len(observed) + ["state"] * len(hidden))
     table = {"time": np.tile(times, len(names))}
-    if "series" in paths.coords:
-        table["series"] = np.full(len(table["time"]), paths["series"].item(), object)
+    if runs.series.name is not None:
+        table["series"] = np.full(len(table["time"]), runs.series.name, object)
     with np.errstate(invalid="ignore"):
         table |= {
             "name": names.repeat(len(times)),

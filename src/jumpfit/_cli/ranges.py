@@ -10,7 +10,7 @@ from jumpfit._data.reading.dates import to_fields
 from jumpfit._data.times import days_after, days_since, spell
 from jumpfit._errors import DataError
 from jumpfit._tables.limits import MAX_ROWS, check_size
-from jumpfit._tables.periods import to_numbered
+from jumpfit._tables.periods import Weeks, to_numbered
 from jumpfit._tables.sheet import shown
 
 _NUMBER = r"[+-]?(?:\d{1,30}(?:\.\d{0,30})?|\.\d{1,30})(?:[eE][+-]?\d{1,2})?"
@@ -18,7 +18,7 @@ _DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?"
 _RANGE = r"({0}) *: *({0})(?: *: *({1}))?"
 
 
-def parse_range(text: str) -> list[float | str]:
+def parse_range(text: str, weeks: Weeks = "ISO") -> list[float | str]:
     """Such as "0:100:1", "1,2,5", "2024-03-01:2024-04-01:7" or "2020-W50:2021-W03"."""
     times: list[float | str] = []
     for item in map(str.strip, text.replace("−", "-").split(",")):
@@ -30,7 +30,7 @@ def parse_range(text: str) -> list[float | str]:
             times += _date_steps(item, match[1], match[2], Fraction(match[3] or 1))
         elif to_fields(item) or to_numbered(item):
             times.append(item)
-        elif periods := _period_steps(item):
+        elif periods := _period_steps(item, weeks):
             times += periods
         else:
             raise DataError(
@@ -56,11 +56,11 @@ def _steps(item: str, first: Fraction, last: Fraction, step: Fraction) -> list[f
     return [(offset + stride * index) / scale for index in range(count)]
 
 
-def _period_steps(item: str) -> list[str]:
+def _period_steps(item: str, weeks: Weeks) -> list[str]:
     """Nothing unless it is a range of weeks, of months or of quarters, with a whole step."""
     if not (match := re.fullmatch(r"([^:]+):([^:]+)(?:: *(\d{1,9}))?", item)):
         return []
-    first, last = to_numbered(match[1]), to_numbered(match[2])
+    first, last = to_numbered(match[1], weeks), to_numbered(match[2], weeks)
     if not (first and last and first.unit == last.unit):
         return []
     for period in (first, last):

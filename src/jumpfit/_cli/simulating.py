@@ -21,6 +21,7 @@ from jumpfit._model.unknowns import draw, name_in
 from jumpfit._results.datasets import hidden_names, own_rows
 from jumpfit._results.labelling import picked
 from jumpfit._runs.arguments import parameter_values, seed_or_new, whole
+from jumpfit._tables.periods import weeks_under
 
 
 def simulate(
@@ -37,7 +38,8 @@ def simulate(
     **tables: Any,
 ) -> None:
     check_outputs({"-o": output}, {"model": model, "covariates": tables["covariates"]})
-    loaded, moments, params = Model.load(model), parse_range(times), parameters(assignments)
+    loaded, params = Model.load(model), parameters(assignments)
+    moments = parse_range(times, weeks_under(loaded.time or "") or "ISO")
     runs, seed = whole("runs", runs), seed_or_new(seed)
     schedule = read_schedule(loaded, moments, **tables)
     warn(schedule.warnings)

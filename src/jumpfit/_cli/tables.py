@@ -1,7 +1,5 @@
 """Tables that commands write: CSV that `fit` reads and that a spreadsheet will not run."""
 
-import csv
-import io
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
@@ -12,7 +10,7 @@ from numpy.typing import NDArray
 from jumpfit._cli.output import emit_exactly, emit_json, say
 from jumpfit._data.times import spell
 from jumpfit._files import replacing
-from jumpfit._text import as_cell_text, counted
+from jumpfit._text import counted, csv_line
 
 Columns = dict[str, NDArray[Any]]
 
@@ -64,13 +62,5 @@ def _plain(column: NDArray[Any]) -> list[Any]:
 def _csv(table: Columns) -> Iterator[str]:
     rows, batch = _rows(table), [tuple(table)]
     while batch:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in batch)
-        yield text.getvalue()
+        yield "".join(csv_line(cell if cell == cell else "" for cell in row) for row in batch)
         batch = list(islice(rows, 10_000))
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return as_cell_text(value)
-    return "" if value != value else value

@@ -1,11 +1,13 @@
 """Counts and the intervals that they cover: what is allowed, but is probably not what was meant."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
 from jumpfit._arrays import Floats, Mask
 from jumpfit._data.data import Data, Series, spell_cell
+from jumpfit._data.spacing import MOSTLY, Spacing
 from jumpfit._data.times import add_months, spell, whole_months
 from jumpfit._model.language.expressions import compute
 from jumpfit._model.likelihood import distributions
@@ -16,6 +18,8 @@ from jumpfit._relations import RELATIONS
 
 _LONGER = 1.2
 """The ratio beyond which one interval is longer than another. Calendar months differ by less."""
+_MUCH_LONGER = 1.5
+"""A first interval as long as this has room for the row before it."""
 
 
 def counters_of(model: Model, name: str, is_column: bool = True) -> list[Counter]:
@@ -42,7 +46,8 @@ def count_warnings(model: Model, series: Sequence[Series]) -> Iterator[str]:
         counters = [c for c in counters_of(model, name) if c.kind == "count"]
         if counters and not model.snapshots:
             per_row[k] = counter = counters[0]
-            if any(_has_rhythm(one, one.values[:, k]) for one in series):
+            covered = 1 + max(c.lag for c in counters_of(model, name))
+            if any(_has_rhythm(one, one.values[:, k], covered) for one in series):
                 yield (
                     f"Column '{name}' is empty at a regular rhythm, but {counter.name} covers "
                     "only the time since the previous row. If each value covers the time since "
@@ -53,21 +58,47 @@ def count_warnings(model: Model, series: Sequence[Series]) -> Iterator[str]:
     # The rows of an events column are at its firings, and so are on no grid.
     if per_row and not any(isinstance(entry, Events) for entry in model.observations):
         yield from _zeros_left_out(model, series, per_row)
+        late = (_late_first_row(model, one, k, c) for one in series for k, c in per_row.items())
+        yield from islice(filter(None, late), 1)
 
 
-def _has_rhythm(series: Series, values: Floats) -> bool:
-    """Whether the runs of empty cells end at even spacing: weekly reports, or idle weekends."""
+def _late_first_row(model: Model, series: Series, k: int, counter: Counter) -> str | None:
+    """Warn of evenly spaced counts that begin long after the start, unless the first shows it."""
+    times, values = np.unique(series.times), series.values[:, k]
+    if len(times) < 3 or np.isnan(values[series.times == times[0]]).all():
+        return None
+    usual = Spacing.of(series, times)
+    assert usual is not None
+    ratio = (times[0] - series.start) / usual.length
+    first, following = np.nanmax(values[series.times == times[0]]), values[series.times > times[0]]
+    is_in_proportion = first > np.sqrt(ratio) * np.nanmax(following[:3], initial=1)
+    if ratio < _MUCH_LONGER or is_in_proportion or not usual.is_kept_by(series):
+        return None
+    spell, lead = series.clock.spell, usual.after(series, times[0], [-1])[0]
+    return (
+        f"{series.places[0]}, column '{model.columns[k]}': the first count is taken to cover all "
+        f"the time since the start, {spell(series.start)}, which is {ratio:.3g} times as long as "
+        f"the next ones cover. If it is like those, add a row at {spell(lead)} with empty cells. "
+        f"If it does cover it all, say so with count_since_report({counter.reaction})."
+    )
+
+
+def _has_rhythm(series: Series, values: Floats, covered: int) -> bool:
+    """Tell whether runs of empty cells end at even spacing: weekly reports, or idle weekends.
+
+    It is no matter if each value is meant to have `covered` so many rows, as a delay's may be.
+    """
     times, firsts = np.unique(series.times, return_index=True)
     present = np.logical_or.reduceat(~np.isnan(values), firsts)
     resumed = np.flatnonzero(present[1:] & ~present[:-1]) + 1
-    if len(resumed) < 2:
+    if len(resumed) < 2 or np.median(np.diff(np.flatnonzero(present))) <= covered > 1:
         return False
     if len(resumed) == 2 and present.sum() > 3:  # any two gaps are evenly spaced
         return False
     gaps = np.diff(times[resumed])
     # The slack lets in calendar months, and the odd report moved by a holiday.
     is_usual = np.abs(gaps - np.median(gaps)) <= 0.11 * np.median(gaps)
-    return bool(is_usual.mean() >= 0.7)
+    return bool(is_usual.mean() >= MOSTLY)
 
 
 def _may_be_zero(series: Series) -> Mask:
@@ -94,11 +125,10 @@ def _zeros_left_out(
     if (pooled := pooled[pooled > 0]).size < 3:  # Three rows are too few to show a grid.
         return
     step = pooled.min()
-    slack = 1e-6 * step
-    if series[0].zone and step > 0.9:  # A change to daylight saving moves daily rows by an hour.
-        step, slack = round(step), 1.01 / 24
-    steps = np.rint(pooled / step)
-    if np.abs(pooled - steps * step).max() > slack or steps.max() == 1:
+    step = round(step) if series[0].zone and step > 0.9 else step
+    pairs = zip(series, grids, strict=True)
+    steps = np.concatenate([Spacing(step).steps(one, np.unique(grid)) for one, grid in pairs])
+    if (steps % 1).any() or steps.max() == 1:
         return
     # Where gaps are the rule, they are by design unless the counts are low enough to be often 0.
     if np.mean(steps == 1) < 0.5 and np.nanmin(values) > 1:
@@ -173,6 +203,8 @@ def long_first_count(model: Model, schedule: Series, past: Series | None = None)
     times = np.unique(schedule.times)
     if len(times) < 2 or model.snapshots:
         return
+    usual, ahead = np.diff(times).max(), Spacing.of(schedule, times[:2])
+    assert ahead is not None
     names = [(name, True) for name in model.columns] + [(name, False) for name in model.derived]
     for name, is_column in names:
         for counter in counters_of(model, name, is_column):
@@ -180,9 +212,9 @@ def long_first_count(model: Model, schedule: Series, past: Series | None = None)
             if past is not None and counter.column is not None:
                 reported = ~np.isnan(past.values[:, model.columns.index(counter.column)])
                 since = past.times[reported].max(initial=past.start)
-            first, usual = times[0] - since, np.diff(times).max()
+            first = times[0] - since
             if counter.kind != "total" and first > _LONGER * usual:
-                lead = max(float(f"{2 * times[0] - times[1]:.15g}"), schedule.start)
+                lead = max(ahead.after(schedule, times[0], [-1])[0], schedule.start)
                 at, began, lead_at = map(schedule.clock.spell, (times[0], since, lead))
                 fix = f" For a count like the others, add the time {lead_at} and ignore its row."
                 yield (

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from jumpfit._data.clock import Clock
 from jumpfit._data.times import Times, spell
 from jumpfit._data.zones import Zone
 from jumpfit._relations import RELATIONS
+from jumpfit._tables.names import Spellings
+from jumpfit._tables.periods import Weeks, weeks_under
 from jumpfit._text import counted
 
 _SERIES_SHOWN = 10
@@ -128,6 +131,13 @@ class Data:
     notes: tuple[str, ...] = ()
     """How the table was read, in words."""
     warnings: tuple[str, ...] = ()
+    periods: Weeks | None = None
+    """If the times are the ends of periods, such as 2026-W52: whose numbers weeks have."""
+
+    @property
+    def weeks(self) -> Weeks:
+        """Whose numbers weeks have, in other tables and times that go with these rows."""
+        return self.periods or weeks_under(self.time_column) or "ISO"
 
     @property
     def lengths(self) -> tuple[int, ...]:
@@ -139,12 +149,23 @@ class Data:
 
     def same_as(self, other: "Data") -> bool:
         """Whether both hold the same observations, so that their evidences can be compared."""
-        theirs = {series.name: series for series in other.series}
-        names = {series.name for series in self.series}
-        if set(self.columns) != set(other.columns) or names != set(theirs):
+        twins = [other.find(name) for name in self.names]
+        if set(self.columns) != set(other.columns) or set(twins) != set(other.series):
             return False
         order = [other.columns.index(column) for column in self.columns]
-        return all(first_difference(one, theirs[one.name], order) is None for one in self.series)
+        return len(twins) == len(other.series) and all(
+            twin and first_difference(one, twin, order) is None
+            for one, twin in zip(self.series, twins, strict=True)
+        )
+
+    def find(self, name: object) -> Series | None:
+        """Return the series of this name, however it is spelt."""
+        position = self._spellings.find(name)
+        return None if position is None else self.series[position]
+
+    @cached_property
+    def _spellings(self) -> Spellings:
+        return Spellings(self.names)
 
     def describe(self, are_individuals: bool = False) -> str:
         """The data as they were understood, without the warnings."""
@@ -172,6 +193,7 @@ class Data:
             "series": [s.to_dict() | {"zone": s.zone and asdict(s.zone)} for s in self.series],
             "notes": list(self.notes),
             "warnings": list(self.warnings),
+            "periods": self.periods,
         }
 
     @classmethod
@@ -182,6 +204,7 @@ class Data:
             tuple(map(Series.from_dict, saved["series"])),
             tuple(saved["notes"]),
             tuple(saved["warnings"]),
+            saved["periods"],
         )
 
 

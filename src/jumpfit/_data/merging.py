@@ -1,5 +1,6 @@
 """New rows joined to the data of a fit, with a list of whatever changes the past."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from jumpfit._data.reading.observations import (
 )
 from jumpfit._data.reading.request import Spelling
 from jumpfit._data.reading.rows import Rows
+from jumpfit._data.reading.series import with_series_joined
 from jumpfit._data.times import is_dated, spell
 from jumpfit._errors import DataError
 from jumpfit._model.model import Model
@@ -49,11 +51,16 @@ def merge(
     decimal: str | None = None,
 ) -> Merged:
     """Join later rows, new series or the whole grown table to `old`, whose other rows are kept."""
-    spelling = Spelling(day_first, decimal, old.series[0].clock.beginning)
-    records = read_observations(model, new, spelling, old)
-    table = CovariateTable.read(model, covariates, spelling, records.time_column)
-    inline = inline_covariates(model, records, table)
     known = {series.name: series for series in old.series}
+    spelling = Spelling(day_first, decimal, old.series[0].clock.beginning, old.weeks)
+    records = with_series_joined(
+        read_observations(model, new, spelling, old),
+        old.names,
+        lambda name, rows: _contradicts(model, known[name], rows),
+    )
+    names = list(dict.fromkeys([*known, *records.series]))
+    table = CovariateTable.read(model, covariates, spelling, records.time_column, names)
+    inline = inline_covariates(model, records, table)
     merged: list[Series] = []
     revisions: list[str] = []
     warnings: list[str] = []
@@ -70,7 +77,21 @@ def merge(
             merged.append(to_series(model, name, rows, clock, found))
     warnings += _held_covariates(model, old, merged, {*inline, *table.names})
     data = to_data(model, records, table, merged, warnings)
-    return Merged(replace(data, time_column=old.time_column), tuple(revisions))
+    return Merged(replace(data, time_column=old.time_column, periods=old.periods), tuple(revisions))
+
+
+def _contradicts(model: Model, old: Series, rows: Rows) -> bool:
+    """Tell whether rows differ from a series' own at half or more of the times that both have.
+
+    A grown table in another spelling repeats the old rows, and another plot does not. New
+    individuals of a known condition differ from the old ones as a matter of course.
+    """
+    _check_like(old.clock, rows)
+    clock = old.clock.following(rows.stamps)
+    clock = replace(clock, start=min(clock.start, clock.read(rows.stamps, rows.places[0])[0]))
+    earlier, later = _by_time(old), _by_time(to_series(model, old.name, rows, clock, {}))
+    agree = [sorted(earlier[time]) == sorted(later[time]) for time in earlier.keys() & later.keys()]
+    return bool(agree) and 2 * sum(agree) <= len(agree) and not model.snapshots
 
 
 def _check_like(clock: Clock, rows: Rows) -> None:
@@ -200,13 +221,16 @@ def _revisions(model: Model, old: Series, new: Series) -> Iterator[str]:
                 f"{(Counter(before) & Counter(after)).total()} are among the {len(after)} now. The "
                 "rows given for a time replace all its old ones."
             )
+    # A stationary start is at the covariates' values just before it.
+    first = math.nextafter(old.start - 1e-300, -math.inf) if model.stationary else old.start
     for name, kind in model.covariates.items():
         paths = old.covariates[name], new.covariates[name]
-        if change := _first_change(*paths, kind, old.start, old.times[-1]):
+        if change := _first_change(*paths, kind, first, old.times[-1]):
             time, was, now = change
+            when = f"at {new.clock.spell(time)}" if time >= old.start else "just before the start"
             yield (
-                f"The covariate '{name}'{whose} has changed over the rows already fitted: at "
-                f"{new.clock.spell(time)} it was {was:.12g} and is now {now:.12g}."
+                f"The covariate '{name}'{whose} has changed over the rows already fitted: "
+                f"{when} it was {was:.12g} and is now {now:.12g}."
             )
 
 

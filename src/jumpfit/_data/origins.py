@@ -11,6 +11,10 @@ from jumpfit._data.reading.request import Spelling
 from jumpfit._data.schedules import read_moments
 from jumpfit._data.times import is_dated, spell
 from jumpfit._errors import DataError
+from jumpfit._tables.loading import as_list
+from jumpfit._text import counted
+
+_MOST_ORIGINS = 10_000
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,14 @@ def read_origins(
     """In order of time."""
     first = data.series[0]
     is_one = isinstance(times, str) or not isinstance(times, Iterable)
-    spelling = Spelling(day_first, start=first.clock.beginning)
-    moments = read_moments([times] if is_one else times, spelling, role="origins")
+    spelling = Spelling(day_first, None, first.clock.beginning, data.weeks)
+    if len(times := as_list("origins", [times] if is_one else times)) > _MOST_ORIGINS:
+        raise DataError(
+            f"origins: there are {len(times):,}, and the limit is {_MOST_ORIGINS:,}. Each takes an "
+            f"update and a forecast, and the data have {counted(sum(data.lengths), 'row')}. Take "
+            "longer steps."
+        )
+    moments = read_moments(times, spelling, role="origins")
     is_counted = not is_dated(moments.written) and first.origin is not None
     if is_counted and any(series.origin != first.origin for series in data.series):
         raise DataError("origins: the series start on different dates, so give dates, not numbers.")

@@ -17,7 +17,8 @@ from jumpfit._data.reading.codes import refuse_calendar_codes
 from jumpfit._data.reading.covariates import CovariateTable
 from jumpfit._data.reading.dates import read_dates, to_fields
 from jumpfit._data.reading.request import Spelling
-from jumpfit._data.reading.time_column import read_durations
+from jumpfit._data.reading.time_column import as_weeks, read_durations
+from jumpfit._data.spacing import Spacing
 from jumpfit._data.times import Stamps, is_dated, spell
 from jumpfit._errors import DataError
 from jumpfit._model.model import Model
@@ -25,7 +26,7 @@ from jumpfit._model.parts import Events
 from jumpfit._tables.limits import MAX_ROWS, check_size
 from jumpfit._tables.loading import Table, as_list
 from jumpfit._tables.numerals import read_numbers
-from jumpfit._tables.periods import to_numbered
+from jumpfit._tables.periods import Weeks, to_numbered, weeks_under
 from jumpfit._tables.sheet import Sheet, as_text, is_missing, to_cell
 
 
@@ -37,12 +38,18 @@ def read_schedule(
     day_first: bool | None = None,
     decimal: str | None = None,
     series: int | str | Iterable[str] | None = None,
+    weeks: Weeks | None = None,
+    spacing: Spacing | None = None,
 ) -> Data:
-    """Empty rows at `times`: for these series, for each that the covariates name, or for one."""
+    """Empty rows at `times`: for these series, for each that the covariates name, or for one.
+
+    With a `spacing`, rows are added between them, so that no count covers longer than that.
+    """
     may_repeat = model.times_may_repeat and not any(
         isinstance(o, Events) for o in model.observations
     )
-    moments = read_moments(times, Spelling(day_first, start=model.start), may_repeat)
+    weeks = weeks or weeks_under(model.time or "") or "ISO"
+    moments = read_moments(times, Spelling(day_first, None, model.start, weeks), may_repeat)
     clock = Clock.of(model, moments)
     t = _on_clock(clock, moments, model.time or "")
     if t[0] < clock.start:
@@ -50,10 +57,12 @@ def read_schedule(
             f"times: {clock.spell(t[0])} is before the model's start, {clock.spell(clock.start)}. "
             "Begin there or later, or make `start` earlier."
         )
-    table = CovariateTable.read(model, covariates, Spelling(day_first, decimal, clock.beginning))
-    names = table.series_names if series is None else _series_names(model, series)
+    names = [] if series is None else _series_names(model, series)
+    spelling = Spelling(day_first, decimal, clock.beginning, weeks)
+    table = CovariateTable.read(model, covariates, spelling, series=names)
+    names = names or table.series_names
     check_size("times, over all the series,", len(t) * len(names), 1)
-    check_spacing(model, empty := _empty_series(model, clock, t))
+    check_spacing(model, empty := _empty_series(model, clock, t, spacing))
     made = []
     for name in names:
         found = table.of(name, clock)
@@ -90,16 +99,18 @@ def future_schedule(
     covariates: Table | None = None,
     day_first: bool | None = None,
     decimal: str | None = None,
+    spacing: Spacing | None = None,
 ) -> Data:
     """Empty rows at `times` for each series of `data`, starting from its last row.
 
-    With snapshots they are of new individuals, and so start from the start.
+    With snapshots they are of new individuals, and so start from the start. `spacing` is as for
+    `read_schedule`.
     """
-    spelling = Spelling(day_first, decimal, data.series[0].clock.beginning)
+    spelling = Spelling(day_first, decimal, data.series[0].clock.beginning, data.weeks)
     moments = read_moments(times, spelling)
     check_size("times, over all the series,", len(moments.written) * len(data.series), 1)
     _check_ahead(data, moments, model.snapshots)
-    table = CovariateTable.read(model, covariates, spelling, data.time_column)
+    table = CovariateTable.read(model, covariates, spelling, data.time_column, data.names)
     table.check_series([old.name for old in data.series])
     series: list[Series] = []
     uneven: list[str] = []
@@ -109,7 +120,7 @@ def future_schedule(
         for name, new in table.of(old.name, clock).items():
             paths[name] = continued(paths[name], new, model.covariates[name], clock.start)
         clock = old.clock if model.snapshots else clock
-        empty = _empty_series(model, clock, _on_clock(clock, moments, data.time_column))
+        empty = _empty_series(model, clock, _on_clock(clock, moments, data.time_column), spacing)
         check_spacing(model, empty, old)
         series.append(replace(empty, name=old.name, covariates=paths, began=old.start))
         uneven += long_first_count(model, empty, old)
@@ -127,8 +138,10 @@ def read_moments(
     for position, cell in enumerate(column.cells):
         if is_missing(cell):
             raise DataError(f"{column.place(position)} is missing. Give a number or a date.")
+    if spelling.weeks == "CDC" and spelling.near is not None:
+        column = as_weeks(column, spelling)
     if to_fields(column.cells[0]) or to_numbered(column.cells[0]):
-        moments = read_dates(column, spelling.day_first, spelling.near, [])
+        moments = read_dates(column, spelling, [])
         # NumPy's dates have no zone, and are what a result's `time` holds.
         moments = replace(moments, is_on_clock=all(isinstance(c, np.datetime64) for c in cells))
     elif (days := read_durations(column)) is not None:
@@ -150,7 +163,13 @@ def _on_clock(clock: Clock, moments: Stamps, column: str) -> Floats:
     return t
 
 
-def _empty_series(model: Model, clock: Clock, t: Floats) -> Series:
+def _empty_series(model: Model, clock: Clock, t: Floats, spacing: Spacing | None = None) -> Series:
+    if spacing is not None and not model.snapshots:
+        given = _empty_series(model, clock, t)
+        counts = np.ceil(spacing.steps(given, np.append(clock.start, t))).astype(int)
+        check_size("times, with those between them,", int(counts.sum()), 1)
+        pairs = zip(t, counts.clip(1), strict=True)
+        t = np.concatenate([spacing.after(given, time, [*range(1 - n, 1)]) for time, n in pairs])
     values = np.full((len(t), len(model.columns)), np.nan)
     places = tuple(f"time {spell(time)}" for time in clock.to_times(t))
     return Series(None, clock.start, t, values, places, origin=clock.origin, zone=clock.zone)

@@ -1,5 +1,6 @@
 """Times, which are numbers or dates, and their arithmetic."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats
+from jumpfit._tables.periods import Weeks
 
 Dates = NDArray[np.datetime64]
 Times = NDArray[Any]
@@ -26,6 +28,17 @@ class Stamps:
     """Such as "Europe/Berlin", if the table knows it."""
     is_on_clock: bool = False
     """Whether the dates are given as results label them, so that no zone is to be applied."""
+    periods: Weeks | None = None
+    """If the times are the ends of periods: whose numbers weeks have."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Stamps"]) -> "Stamps":
+        """Return parts of one column, end to end."""
+        offsets = [part.offsets for part in parts if part.offsets is not None]
+        written = np.concatenate([part.written for part in parts])
+        return replace(
+            parts[0], written=written, offsets=np.concatenate(offsets) if offsets else None
+        )
 
     def __getitem__(self, rows: Any) -> "Stamps":
         offsets = None if self.offsets is None else self.offsets[rows]

@@ -12,17 +12,29 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 _PROCESS = Path("/proc/self")
+_GRANTS = ("SLURM_CPUS_PER_TASK", "NSLOTS")
+"""Slurm and Grid Engine say here how many cores a job has, and may not enforce it."""
 
 
 def usable_cores() -> int:
     """A quota is rounded up, since a thread too few would leave some of it unused."""
     seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return math.ceil(min(seen or 1, _least("cpu", _cpu_quota)))
+    granted = (os.environ.get(name, "").strip() for name in _GRANTS)
+    grants = [int(text) for text in granted if text.isdecimal() and int(text)]
+    return math.ceil(min(seen or 1, _least("cpu", _cpu_quota), *grants))
 
 
 def memory_limit() -> float:
     """In bytes. It is infinite, or far beyond any machine, where none is set."""
-    return _least("memory", _memory_limit)
+    return min(_least("memory", _memory_limit), _address_space())
+
+
+def _address_space() -> float:
+    """Return the limit that `ulimit -v` sets, as many batch systems do."""
+    with suppress(OSError, StopIteration, ValueError):
+        line = next(line for line in _lines("limits") if line.startswith("Max address space"))
+        return int(line.split()[3])
+    return math.inf
 
 
 def _cpu_quota(group: Path, version: int) -> float:

@@ -123,7 +123,7 @@ def as_filtered(problem: Problem, name: str, preweight: float | None = None) -> 
             "Give the series one value of each parameter, with covariates for how they differ"
             if model.per_series
             else f"That is too slow for {rows:,} individuals, or any over {_MOST_SIMULATED}. "
-            'Fit a random subset of them, or insist with filter="guided"'
+            f'Fit a random subset of them, or insist with filter="{first_name(problem)}"'
         )
         raise JumpfitError(
             f"These snapshots cannot be fitted by the master equation, since {reason}, so each "

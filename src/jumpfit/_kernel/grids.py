@@ -6,6 +6,7 @@ import numpy as np
 
 from jumpfit._arrays import Floats, Ints, Mask
 from jumpfit._data.data import Series
+from jumpfit._data.spacing import whole_periods
 from jumpfit._errors import ModelError
 from jumpfit._kernel.network import Network
 from jumpfit._kernel.triggers import due, instants, periodic
@@ -31,19 +32,21 @@ class Cuts:
 def cuts_of(network: Network, series: Series, times: Floats, step_share: float) -> Cuts:
     """`times` are the start and the rows'."""
     model, began = network.model, series.start if series.began is None else series.began
-    moments = {n: instants(n, s, began, times) for n, s in network.schedules.items()}
-    points = {n: _points(n, p.every, began, times) for n, p in model.processes.items() if p.every}
+    late = times if model.step is None else _unless_early(series, began, times, model.step)
+    moments = {n: instants(n, s, began, late) for n, s in network.schedules.items()}
+    points = {n: _points(n, p.every, began, late) for n, p in model.processes.items() if p.every}
     knots = np.concatenate([network.switch_times, *(c.times for c in series.covariates.values())])
     if model.step is None:
         knots, slack = np.concatenate([knots, *moments.values(), *points.values()]), 0.0
         edges = np.union1d(times, knots[(knots > times[0]) & (knots < times[-1])])
     else:
         slack = _SAME_TIME * model.step
-        edges = _steps(np.unique(times), step_share * model.step, knots)
+        edges = _steps(series, np.unique(times), model.step, step_share, knots)
+    ends = edges + np.interp(edges, times, late - times)
 
     def tally(wanted: Floats) -> Ints:
         """Each time goes to the first edge that is not before it."""
-        return np.bincount(edges.searchsorted(wanted - slack), minlength=len(edges))
+        return np.bincount(ends.searchsorted(wanted - slack), minlength=len(edges))
 
     actions = {name: tally(wanted) for name, wanted in moments.items()}
     repeats = np.max([np.ones(len(edges), np.int64), *actions.values()], axis=0)
@@ -58,11 +61,21 @@ def cuts_of(network: Network, series: Series, times: Floats, step_share: float) 
     return Cuts(edges[edge], dues, spacings)
 
 
-def _steps(times: Floats, step: float, knots: Floats) -> Floats:
-    """The fewest equal ones between each two times. An end that is all but a knot is that knot."""
-    lengths = np.diff(times)
+def _unless_early(series: Series, began: float, times: Floats, step: float) -> Floats:
+    """Move times that were rounded down to the steps' grid, so that nothing due then is late."""
+    on_grid = began + step * whole_periods(series, np.full(len(times), began), times, step)
+    return np.maximum.accumulate(np.where(on_grid > times + _SAME_TIME * step, on_grid, times))
+
+
+def _steps(series: Series, times: Floats, longest: float, share: float, knots: Floats) -> Floats:
+    """Cut the time between rows into the fewest equal steps, or as many as it has but for rounding.
+
+    An end that is all but a knot is that knot.
+    """
+    lengths, step = np.diff(times), share * longest
+    whole = whole_periods(series, times[:-1], times[1:], longest) / share
     with np.errstate(over="ignore"):
-        counts = np.maximum(np.ceil(lengths / (step * (1 + _SAME_TIME))), 1)
+        counts = np.where(whole > 0, whole, np.ceil(lengths / (step * (1 + _SAME_TIME))).clip(1))
     if counts.sum() > MAX_STEPS:
         raise ModelError(
             f"step: a step of {step:.6g} would cut a span of {lengths.sum():.6g} into "

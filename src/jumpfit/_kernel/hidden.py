@@ -6,7 +6,6 @@ from jumpfit._kernel.arithmetic import Scope
 from jumpfit._kernel.builder import KernelBuilder
 from jumpfit._kernel.faults import Fault
 from jumpfit._kernel.ir.values import Value
-from jumpfit._kernel.network import Network
 from jumpfit._kernel.variates import tilted
 from jumpfit._kernel.variates.tilted import Lean, Weighed
 from jumpfit._model.language.expressions import Expr, Name
@@ -37,18 +36,6 @@ def changes(builder: KernelBuilder, point: Scope) -> Iterator[tuple[str, Change]
             _check(builder, name, point, at_start=False)
             moments = process.moments_after(Name(name), spacing(name))
             yield name, _change(builder, name, point, moments)
-
-
-def renewable(network: Network) -> list[str]:
-    """Noise that is drawn for a step of unknown length at the last row, and bears on nothing there.
-
-    A run that goes on from that row draws it again, for the step that really follows.
-    """
-    model = network.model
-    used = {name for density in network.log_densities.values() for name in density.names}
-    for rule in network.interventions:
-        used = used.union(rule.when.names, *(expr.names for expr in rule.inputs))
-    return [n for n, p in model.processes.items() if p.is_noise and not p.every and n not in used]
 
 
 def _change(builder: KernelBuilder, name: str, point: Scope, moments: tuple[Expr, Expr]) -> Change:

@@ -3,7 +3,7 @@
 import collections
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import combinations, islice
 from typing import Any
@@ -16,14 +16,21 @@ from jumpfit._kernel.arithmetic import Scope
 from jumpfit._kernel.directions import Directions
 from jumpfit._kernel.ir.banks import places_of
 from jumpfit._kernel.ir.values import Value, maximum
-from jumpfit._kernel.triggers import COMPARISONS, ROUNDINGS, due, switch_time, widened
+from jumpfit._kernel.triggers import due
 from jumpfit._model.distributions import Distribution
 from jumpfit._model.language.calculus import linear_form
 from jumpfit._model.language.expressions import TIME, ZERO, Call, Expr, Name, call, where
 from jumpfit._model.language.parsing import lagged
+from jumpfit._model.language.rounding import (
+    COMPARISONS,
+    ROUNDINGS,
+    at_instants,
+    switch_time,
+    widened,
+)
 from jumpfit._model.likelihood import Moments, cell, log_densities, moments, relation
 from jumpfit._model.model import Model
-from jumpfit._model.parts import Counter, Events, Noisy, Reaction, Schedule
+from jumpfit._model.parts import Counter, Events, Intervention, Noisy, Reaction, Schedule
 
 _NEVER_NEGATIVE = {"+", "*", "/", "^", "exp", "sqrt", "abs", "min", "max", "where", "logistic"}
 _MOST_UNROLLED_DRAWS = 14
@@ -80,6 +87,11 @@ class Rule:
         return [argument for new in self.assignments.values() for argument in new.arguments]
 
 
+def _at_steps(reaction: Reaction) -> Reaction:
+    bursts = {name: replace(b, mean=at_instants(b.mean)) for name, b in reaction.bursts.items()}
+    return replace(reaction, rate=at_instants(reaction.rate), bursts=bursts)
+
+
 class Network:
     def __init__(self, model: Model, censored: frozenset[str] = frozenset()) -> None:
         """`censored` names the columns in which the data have censored cells."""
@@ -87,14 +99,7 @@ class Network:
         self.schedules = {
             i.name: i.when for i in model.interventions if isinstance(i.when, Schedule)
         }
-        self.interventions = tuple(
-            Rule(
-                i.name,
-                due(i.name) if isinstance(i.when, Schedule) else widened(i.when, self.varies),
-                i.assignments,
-            )
-            for i in model.interventions
-        )
+        self.interventions = tuple(map(self._rule, model.interventions))
         self.draws = tuple(
             (rule.name, species)
             for rule in self.interventions
@@ -102,7 +107,7 @@ class Network:
             if new.name != "Exact"
         )
         """Each intervention, and species, whose new count is drawn at random."""
-        self.reactions = model.reactions
+        self.reactions = tuple(map(_at_steps, model.reactions)) if model.step else model.reactions
         order = [reaction.name for reaction in model.reactions]
         marked = [o for o in model.observations if isinstance(o, Events)]
         self.marked = {o.column: order.index(o.reaction) for o in marked}
@@ -128,6 +133,18 @@ class Network:
         """Each with its reaction's position and its species."""
         self.row_values: dict[str, Expr] = {}
         """Values that each row fixes for the interval before it, which hazards may use."""
+
+    def _rule(self, intervention: Intervention) -> Rule:
+        name, when, assignments = intervention.name, intervention.when, intervention.assignments
+        if isinstance(when, Schedule):
+            when = due(name)
+        elif self.model.step and TIME.name in when.names:
+            when = at_instants(when, is_condition=True)
+        else:
+            return Rule(name, widened(when, self.varies), assignments)
+        return Rule(
+            name, when, {species: new.at_instants() for species, new in assignments.items()}
+        )
 
     @cached_property
     def directions(self) -> Directions:
@@ -212,10 +229,35 @@ class Network:
     @cached_property
     def inputs(self) -> frozenset[str]:
         """Every name that the likelihood depends on."""
-        model = self.model
-        parts: list[Any] = [*self._dynamics, *self.log_densities.values(), *model.species.values()]
-        parts += [*model.processes.values(), *(burst.mean for _, _, burst in self.bursts)]
+        first: list[Any] = [*self.model.species.values(), *self.model.processes.values()]
+        return self.later_inputs.union(*(part.names for part in first))
+
+    @cached_property
+    def later_inputs(self) -> frozenset[str]:
+        """The same, but for those that bear only on the state at the start."""
+        parts = [*self._dynamics, *self.log_densities.values()]
+        parts += [
+            x for process in self.model.processes.values() for x in process.arguments.values()
+        ]
+        parts += [burst.mean for _, _, burst in self.bursts]
         return frozenset().union(*(part.names for part in parts))
+
+    @cached_property
+    def stepwise_noise(self) -> dict[str, list[int] | None]:
+        """The noises that are drawn for each step, with the columns that observe each.
+
+        At the last row such a noise is drawn for a step whose length is not yet known. None marks
+        one that an intervention uses, which may have acted on it there.
+        """
+        used = frozenset().union(
+            *(e.names for r in self.interventions for e in (r.when, *r.inputs))
+        )
+        seen = [self.log_densities.get(column, ZERO).names for column in self.model.columns]
+        return {
+            name: None if name in used else [k for k, names in enumerate(seen) if name in names]
+            for name, process in self.model.processes.items()
+            if process.is_noise and not process.every
+        }
 
     @cached_property
     def switch_times(self) -> list[float]:

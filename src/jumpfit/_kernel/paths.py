@@ -14,6 +14,7 @@ from jumpfit._kernel.variates import rejection
 from jumpfit._model.distributions import Distribution
 from jumpfit._model.language.expressions import Expr, Name, Number
 from jumpfit._model.likelihood import cell
+from jumpfit._model.processes import is_unseen
 
 LONGEST_CASCADE = 1000
 Outcomes = Mapping[tuple[str, str], Value]
@@ -119,8 +120,10 @@ class Paths:
         self.weigh(log_ratio)
 
     def renew_noise(self, opening: Scope) -> None:
-        fresh = hidden.first_values(self._builder, opening)
-        self.update({name: fresh[name] for name in hidden.renewable(self._network)})
+        """Draws noise again for the step that really follows, where a run goes on from a row."""
+        fresh, counts = hidden.first_values(self._builder, opening), self.counts
+        for name in self._network.stepwise_noise:
+            self.update({name: where(opening.holds(is_unseen(name)), fresh[name], counts[name])})
 
     def reset_counters(self, row: Mapping[str, Value]) -> None:
         before, resets = Scope(self._code, self.counts), self._network.resets.items()

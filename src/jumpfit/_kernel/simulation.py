@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 
-from jumpfit._kernel import hidden
 from jumpfit._kernel.arithmetic import Scope
 from jumpfit._kernel.builder import KernelBuilder
 from jumpfit._kernel.ir.code import Code
@@ -48,7 +47,7 @@ def write_simulator(network: Network, lanes: int, stops: Sequence[str]) -> Code:
         with code.when(resumes.equals(0)):
             paths_in(builder).start(builder, opening, used, initial + offset, stride)
         paths = paths_in(builder).load(builder, initial + offset, stride)
-        if hidden.renewable(network):
+        if network.stepwise_noise:
             with code.when(resumes > 0):
                 paths.renew_noise(opening)
         paths.log_weight.value = where(used, 0, -math.inf)

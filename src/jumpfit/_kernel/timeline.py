@@ -23,7 +23,7 @@ from jumpfit._kernel.ir.values import I64, Operand, Value, minimum, where
 from jumpfit._kernel.network import Network
 from jumpfit._kernel.triggers import due
 from jumpfit._model.likelihood import cell, relation
-from jumpfit._model.processes import spacing
+from jumpfit._model.processes import is_unseen, spacing
 
 Row = Mapping[str, Value]
 """The fields of a row of the table, by name."""
@@ -49,7 +49,8 @@ def _row_fields(network: Network) -> list[str]:
 def _segment_fields(network: Network) -> list[str]:
     covariates = network.model.covariates
     rises = (f"rise {name}" for name in covariates)
-    spacings = (spacing(name).name for name in network.model.processes)
+    spacings = [spacing(name).name for name in network.model.processes]
+    spacings += [is_unseen(name).name for name in network.stepwise_noise]
     return ["segment start", "segment end", *covariates, *rises, *_due_fields(network), *spacings]
 
 
@@ -102,6 +103,7 @@ class Timeline:
         cuts = cuts_of(network, series, times, step_share)
         values = np.vstack([np.full(len(network.model.columns), np.nan), series.values])
 
+        reported = ~np.isnan(values) if reported is None else reported
         aimed, edges = _is_aimed_at(network, values), cuts.times
         last = edges.searchsorted(times, "right") - 1
         rows = {
@@ -112,10 +114,14 @@ class Timeline:
             "is aimed at": aimed,
             **covariates_at(network, series, times),
             **_cells(network, series, values),
-            **_keeps(network, times, ~np.isnan(values) if reported is None else reported),
+            **_keeps(network, times, reported),
         }
         segments = {"segment start": edges, "segment end": np.append(edges[1:], edges[-1])}
         segments |= cuts.due | cuts.spacings
+        for name, columns in network.stepwise_noise.items():
+            cells = np.vstack([reported[0], ~np.isnan(series.values)])[:, columns or []]
+            is_seen = np.isin(edges, times[cells.any(axis=1)])
+            segments[is_unseen(name).name] = ~is_seen & (columns is not None)
         for name, is_due in cuts.due.items():
             rows[name] = is_due[last]
             rows[f"last {name}"] = np.maximum.accumulate(np.where(is_due, edges, -np.inf))[last]
@@ -136,6 +142,16 @@ class Timeline:
             inside = {"t": (start + end) * 0.5, **dict.fromkeys(_due_fields(network), 0.0)}
             found += [fields | {"t": start}, fields | inside]
         return found
+
+    def outdates_noise(self, network: Network, rows: int) -> bool:
+        """Tell whether a run that ended after so many rows used a noise of the wrong step."""
+        segment = self.segments[int(self.row(network, rows)["last segment"])]
+        fields = dict(zip(_segment_fields(network), segment.tolist(), strict=True))
+        return any(
+            not fields[is_unseen(name).name]
+            and not math.isclose(fields[spacing(name).name], network.model.step or 0)
+            for name in network.stepwise_noise
+        )
 
     def opening(self, network: Network) -> dict[str, float]:
         """What is so at the start."""

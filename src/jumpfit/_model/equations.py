@@ -9,12 +9,13 @@ from jumpfit._model.dimensions.indexing import Indexer
 from jumpfit._model.language.expressions import Expr, Name
 from jumpfit._model.language.parsing import Form, parse_entry
 from jumpfit._model.language.shorthand import Indexed
+from jumpfit._model.language.tokens import QUOTED, without_quoted
 from jumpfit._model.limits import MAX_STOICHIOMETRY
 from jumpfit._model.places import brief
 
 RATES, BURSTS = ("hazard", "Erlang"), ("Geometric", "Poisson")
 _SHAPE = 'Write "reactants -> products @ rate", such as "S + I -> 2 I @ beta".'
-_REFERENCE = r"[^\W\d][^\s\[\]()*]*(?:\[[^\[\]]*\])?"
+_REFERENCE = rf"[^\W\d][^\s\[\]()*]*(?:\[(?:{QUOTED}|[^\[\]'\"])*\])?"
 _TERM = re.compile(rf"(?P<count>[0-9]+\.?[0-9]*|\.[0-9]+|)\s*\*?\s*(?P<species>{_REFERENCE})")
 _BURST = re.compile(rf"(?P<count>{_REFERENCE}(?:\(.*\))?)[\s*]+(?P<species>{_REFERENCE})", re.S)
 _NOTHING = ("0", "∅", "Ø", "ø", "⌀", "")
@@ -40,14 +41,17 @@ def read_equation(text: str, indexer: Indexer, species: Collection[str]) -> Equa
 
 
 def split_equation(text: str) -> tuple[str, str, str]:
-    equation, _, rate = text.partition("@")
-    if re.search("<-+>|<=+>", equation):
+    bare, _, bare_rate = without_quoted(text).partition("@")
+    equation, rate = text[: len(bare)], text[len(bare) + 1 :]
+    if re.search("<-+>|<=+>", bare):
         raise ModelError("a reaction goes one way. Write two reactions, each with its own rate.")
-    sides = re.split("--?>", equation)
+    arrows = [end for arrow in re.finditer("--?>", bare) for end in arrow.span()]
+    ends = [0, *arrows, len(equation)]
+    sides = [equation[a:b] for a, b in zip(ends[::2], ends[1::2], strict=True)]
     if len(sides) != 2:
         fault = "no arrow '->'" if len(sides) == 1 else "more than one arrow"
         raise ModelError(f"the reaction has {fault}. {_SHAPE}")
-    if not rate.strip() or "@" in rate:
+    if not rate.strip() or "@" in bare_rate:
         raise ModelError(f"the reaction needs one rate, after '@'. {_SHAPE}")
     return sides[0].strip(), sides[1].strip(), rate
 
@@ -57,7 +61,7 @@ def terms_of(side: str, species: Collection[str]) -> Iterator[tuple[int | str, s
     if side in _NOTHING and side not in species:
         return
     depth, start = 0, 0
-    for position, sign in enumerate(side + "+"):
+    for position, sign in enumerate(without_quoted(side) + "+"):
         depth += (sign in "([") - (sign in ")]")
         if sign == "+" and (not depth or position == len(side)):
             yield _term(side[start:position].strip(), side, species)

@@ -53,7 +53,7 @@ def distributions(observations: Iterable[Observation]) -> dict[str, Distribution
             result[observation.column] = observation.distribution
         elif isinstance(observation, Correlated):
             result |= conditionals(observation)
-    return result
+    return {column: distribution.at_instants() for column, distribution in result.items()}
 
 
 def log_densities(

@@ -10,13 +10,14 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from jumpfit._errors import ModelError
+from jumpfit._errors import ModelError, warn_caller
 from jumpfit._model.description import describe
 from jumpfit._model.entries import read_parts
 from jumpfit._model.files import read_toml, write_toml
 from jumpfit._model.parts import Parts
-from jumpfit._model.places import at
+from jumpfit._model.places import at, brief
 from jumpfit._model.sections import Sections, file_entries, tidy
+from jumpfit._text import printable
 
 SBML_SUFFIXES = (".xml", ".sbml")
 
@@ -66,6 +67,7 @@ class Model(Parts):
         elif scale is not None:
             raise ModelError('sbml_scale applies to an SBML file. Add sbml = "file.xml".')
         self.__setstate__(tidied)
+        vars(self)["_files"] = _files_named({**sections, "sbml": source})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Model:
@@ -87,14 +89,36 @@ class Model(Parts):
         """
         path = _as_path(path, "a model file")
         if path.suffix.lower() in SBML_SUFFIXES:
-            return cls(sbml=path)
+            return cls(sbml=path)._read_from({})
         with at(path):
             sections = read_toml(path)
+            files = _files_named(sections)
             if isinstance(sections.get("sbml"), str):
                 sections["sbml"] = path.parent / sections["sbml"]
-            for entry in file_entries(sections):
+            for _, entry in file_entries(sections):
                 entry["file"] = path.parent / os.path.expanduser(entry["file"])
-            return cls(**sections)
+            model = cls(**sections)._read_from(files)
+        for key, entry in file_entries(sections):
+            if not entry["file"].resolve().is_relative_to(path.parent.resolve()):
+                warn_caller(
+                    f"{path}: {brief(key)} is read from {brief(files[key], 200)}, which is outside "
+                    "the model's folder. Its values go into saved fits and reports, so check "
+                    "that they may be shared. Copy the table beside the model to confirm it."
+                )
+        return model
+
+    def _read_from(self, files: Mapping[str, str]) -> Model:
+        """Record the other files that gave this model its values, by the key that names each."""
+        vars(self)["_files"] = dict(files)
+        return self
+
+    @property
+    def _sources(self) -> list[str]:
+        """Say in sentences which other files were read."""
+        return [
+            f"{'The network' if key == 'sbml' else key} was read from {file}."
+            for key, file in vars(self).get("_files", {}).items()
+        ]
 
     def to_dict(self) -> Sections:
         """The sections, as data that JSON can hold.
@@ -114,7 +138,8 @@ class Model(Parts):
         str
             TOML that needs no other file.
         """
-        return write_toml(self.__getstate__())
+        comments = "".join(f"# {printable(source)}\n" for source in self._sources)
+        return comments + write_toml(self.__getstate__())
 
     def describe(self) -> str:
         """The model as it was understood.
@@ -124,7 +149,8 @@ class Model(Parts):
         str
             What `jumpfit check` prints: each entry as it was written, with its whole hazard.
         """
-        return describe(self, self.__getstate__())
+        sources = "\n".join(map(printable, self._sources))
+        return "\n\n".join(filter(None, [describe(self, self.__getstate__()), sources]))
 
     def __getstate__(self) -> Sections:
         sections: Sections = vars(self)["_sections"]
@@ -170,6 +196,12 @@ def as_model(model: Model | str | os.PathLike[str]) -> Model:
             "To make one from a dict, write Model(**sections)."
         )
     return Model.load(model)
+
+
+def _files_named(sections: Mapping[str, Any]) -> dict[str, str]:
+    files = {key: entry["file"] for key, entry in file_entries(sections)}
+    files |= {"sbml": sections.get("sbml")}
+    return {key: os.fsdecode(f) for key, f in files.items() if isinstance(f, str | os.PathLike)}
 
 
 def _as_path(path: object, what: str) -> Path:

@@ -11,6 +11,7 @@ from jumpfit._model.distributions import FAMILIES, Distribution
 from jumpfit._model.language.expressions import ZERO, Call, Expr, Name, Number
 from jumpfit._model.language.forms import bind, scalar
 from jumpfit._model.language.parsing import Argument, Form
+from jumpfit._model.language.rounding import as_whole
 from jumpfit._model.limits import MAX_CORRELATED
 from jumpfit._model.parts import Correlated, Events, Noisy, Observation
 from jumpfit._model.places import at, brief
@@ -58,6 +59,19 @@ def family_arguments(form: Form) -> Iterator[Expr]:
     return (scalar(argument, name) for name, argument in bound.items())
 
 
+def with_whole_counts(distribution: Distribution, scope: Scope) -> Distribution:
+    """Allow for rounding in an argument that must be whole, as in Binomial(N * share, p).
+
+    One that uses the counts is left as it is, since guides need its slope.
+    """
+    pairs = zip(distribution.family.arguments, distribution.arguments, strict=True)
+    arguments = (
+        as_whole(x) if name in ("n", "lower", "upper") and scope.is_known_ahead(x) else x
+        for name, x in pairs
+    )
+    return Distribution(distribution.name, tuple(arguments))
+
+
 def check_arguments(distribution: Distribution, scope: Scope) -> None:
     """Refuse a distribution if the arguments that are already known rule it out."""
     known = Distribution(distribution.name, tuple(map(scope.at_fixed, distribution.arguments)))
@@ -86,7 +100,8 @@ def _read_observation(key: str, entry: Entry, scope: Scope) -> Observation:
         return Events(column, scope.marked(reaction.name))
     else:
         name, arguments = form.name, list(family_arguments(form))
-    distribution = Distribution(name, tuple(scope.resolve_observed(a, column) for a in arguments))
+    resolved = tuple(scope.resolve_observed(argument, column) for argument in arguments)
+    distribution = with_whole_counts(Distribution(name, resolved), scope)
     check_arguments(distribution, scope)
     return Noisy(column, distribution)
 

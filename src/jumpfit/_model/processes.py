@@ -71,6 +71,11 @@ def is_valid(process: HiddenProcess, at_start: bool) -> Expr:
     return valid
 
 
+def is_unseen(process: str) -> Name:
+    """True where a noise has borne on nothing yet, so a run that resumes may draw it afresh."""
+    return Name(f"unseen {process}")
+
+
 def spacing(process: str) -> Name:
     """The Δ of the process's change at an instant, which is 0 if none is due."""
     return Name(f"spacing {process}")

@@ -74,6 +74,7 @@ class Scope:
         self.fixed, self.real_unknowns = fixed, real_unknowns
         self.staging, self._parts = staging or Staging(), parts or {}
         self.counters: dict[str, Counter] = {}
+        self._inputs = {*names["parameters"], "t", *names["covariates"]}
         variables = [*self.species, *names["parameters"], "t", *names["covariates"]]
         self._meanings = {"pi": _Written(Number(math.pi))}
         self._meanings |= {name: _Written(Name(name)) for name in [*variables, *self.processes]}
@@ -106,6 +107,10 @@ class Scope:
     def resolve_observed(self, expr: Expr, column: str | None) -> Expr:
         """An expression in the observation of a column."""
         return self._write_out(expr, column).expr
+
+    def is_known_ahead(self, expr: Expr) -> bool:
+        """Tell whether a value follows from the parameters, the covariates and the time alone."""
+        return expr.names <= self._inputs
 
     def at_fixed(self, expr: Expr) -> Expr:
         """The expression at the fixed parameters' values: a `Number`, if it needs no more."""

@@ -73,15 +73,15 @@ def dimensions_of(sections: Sections) -> dict[str, Dimension]:
     return {n: Dimension.of(n, entry) for n, entry in sections.get("dimensions", {}).items()}
 
 
-def file_entries(given: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """Each `{ file = ... }` in sections that are not yet tidy."""
+def file_entries(given: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield each `{ file = ... }` in sections that are not yet tidy, after its key."""
     for entries in given.values():
         if isinstance(entries, Mapping):
-            yield from (entry for entry in entries.values() if _names_a_file(entry))
+            yield from (pair for pair in entries.items() if _names_a_file(pair[1]))
 
 
 def _names_a_file(entry: object) -> bool:
-    is_table = isinstance(entry, dict) and entry.keys() == {"file"}
+    is_table = isinstance(entry, dict) and entry.keys() - {"decimal"} == {"file"}
     return is_table and isinstance(cast(Any, entry)["file"], str | os.PathLike)
 
 
@@ -214,7 +214,10 @@ def _any_entry(
         raise ModelError(f"it has {count:,} values, and the limit is {MAX_NUMBERS:,}.")
     if reads_files and _names_a_file(entry) and "\0" not in (path := os.fsdecode(entry["file"])):
         with at(path):
-            return read_values(Path(os.path.expanduser(path)), shape)
+            if (decimal := entry.get("decimal")) not in (None, ".", ","):
+                raise ModelError('decimal must be "." or ",".')
+            name = read_key(plain_key, dimensions).base
+            return read_values(Path(os.path.expanduser(path)), name, shape, decimal)
     return as_lists(entry, shape, _listed_entry)
 
 

@@ -9,8 +9,9 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from jumpfit._errors import ModelError
+from jumpfit._model.language.tokens import QUOTED
 
-_BRACKETS = re.compile(r"(?<=\w)\[([^\[\]]*)\]")
+_BRACKETS = re.compile(rf"(?<=\w)\[((?:{QUOTED}|[^\[\]'\"])*)\]")
 _LOOP = re.compile(r"(\w+)\s+in\s+(.+)")
 
 

@@ -121,6 +121,12 @@ def draw(
     return named
 
 
+def prior_medians(model: Parts) -> dict[str, float]:
+    """Return every parameter's fixed value, or roughly the median of its prior."""
+    drawn = draw(model, np.random.default_rng(0), 4001)
+    return {name: float(np.median(values)) for name, values in drawn.items()}
+
+
 def refuse_invalid(name: str, prior: Prior, given: Given, is_invalid: Mask) -> None:
     if not is_invalid.any():
         return

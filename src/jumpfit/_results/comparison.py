@@ -142,9 +142,9 @@ def _difference(one: Data, other: Data) -> str:
         return f"the columns {listed(one.columns)} against {listed(other.columns)}"
     if sum(one.lengths) != sum(other.lengths):
         return f"{counted(sum(one.lengths), 'row')} against {sum(other.lengths):,}"
-    theirs, order = {s.name: s for s in other.series}, [other.columns.index(c) for c in one.columns]
+    order = [other.columns.index(column) for column in one.columns]
     for mine in one.series:
-        if (twin := theirs.get(mine.name)) is None or len(twin.times) != len(mine.times):
+        if (twin := other.find(mine.name)) is None or len(twin.times) != len(mine.times):
             return "their series differ"
         if rows := first_difference(mine, twin, order):
             return f"{mine.places[rows[0]]} against {twin.places[rows[1]]}"

@@ -6,14 +6,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jumpfit._data.data import Series
 from jumpfit._model.language.expressions import Name, compute
+from jumpfit._model.language.rounding import at_instants
 from jumpfit._model.model import Model
 from jumpfit._model.sections import RESERVED
 from jumpfit._model.unknowns import arrays_with_series, name_in
 from jumpfit._results.labelling import gathered, picked
 from jumpfit._results.record import FitRecord
 from jumpfit._results.summary import equal_draws
+from jumpfit._runs.arguments import check_memory
 from jumpfit._runs.simulating import Runs
+
+_BYTES_WHILE_JOINING = 16
+"""For each number, which is laid out on all the times and then copied."""
 
 
 def posterior_dataset(fit: FitRecord) -> xr.Dataset:
@@ -40,14 +46,15 @@ def _hidden_values(model: Model, runs: Runs) -> dict[str, Any]:
     for name in hidden_names(model):
         value = runs.values.get(name)
         if name in model.derived:
-            value = compute(model.derived[name], runs.values)
+            value = compute(at_instants(model.derived[name]), runs.values)
             value = np.broadcast_to(value, runs.observed.shape[:2]).copy()
         is_count = name in model.species or name in model.stages
         values[name] = np.asarray(value, np.int64 if is_count else None)
     return values
 
 
-def _one_series(model: Model, runs: Runs) -> xr.Dataset:
+def of_one_series(model: Model, runs: Runs) -> xr.Dataset:
+    """Return what changes in time, on the series' own rows."""
     dims, coordinates = ("run", "time"), {"run": np.arange(len(runs.observed))}
     variables: dict[str, Any] = {"observed": ((*dims, "column"), runs.observed)}
     taken = {*model.arrays, *model.parameters, *hidden_names(model), *model.derived, *RESERVED}
@@ -61,16 +68,31 @@ def _one_series(model: Model, runs: Runs) -> xr.Dataset:
     return xr.Dataset(variables, coordinates | labels)
 
 
-def to_dataset(
-    model: Model, series: Sequence[Runs], seed: int, each_time_once: bool = False
-) -> xr.Dataset:
-    """Series are put on all their times together, with NaN where one has no row.
+def each_time_once(runs: Runs) -> Runs:
+    """Let the first of the replicates at a time stand for them all."""
+    rows = np.unique(runs.series.times, return_index=True)[1]
+    if len(rows) == (length := len(runs.series.times)):
+        return runs
+    values = {n: x[..., rows] if x.shape[-1] == length else x for n, x in runs.values.items()}
+    return Runs(runs.series.take(rows), values, runs.observed[:, rows])
 
-    With `each_time_once`, the first of the replicates at a time stands for them all.
-    """
-    parts = [_one_series(model, runs) for runs in series]
-    if each_time_once and model.replicates:
-        parts = [part.drop_duplicates("time") for part in parts]
+
+def check_layout(model: Model, series: Sequence[Series], runs: int) -> None:
+    """Refuse a dataset that would be mostly the empty times of other series, and too large."""
+    times = len(np.unique(np.concatenate([one.labels for one in series])))
+    if times > max(len(one.times) for one in series):
+        size = _BYTES_WHILE_JOINING * (len(hidden_names(model)) + len(model.columns))
+        fix = (
+            "A dataset has every series on the times of them all. Ask for fewer runs, or for some "
+            "series at a time; the command line and the report need no such dataset"
+        )
+        counts = {"runs": runs, "series": len(series), "times": times}
+        check_memory(size * runs * len(series) * times, counts, fix)
+
+
+def to_dataset(model: Model, series: Sequence[Runs], seed: int) -> xr.Dataset:
+    """Series are put on all their times together, with NaN where one has no row."""
+    parts = [of_one_series(model, runs) for runs in series]
     dataset = parts[0]
     if series[0].series.name is not None:
         names = xr.DataArray([runs.series.name for runs in series], dims="series", name="series")

@@ -19,7 +19,7 @@ from jumpfit._model.model import Model
 from jumpfit._results import text
 from jumpfit._results.record import FitRecord
 from jumpfit._results.summary import history_columns, summary_rows
-from jumpfit._runs.arguments import seed_or_new
+from jumpfit._runs.arguments import seed_or_new, whole
 from jumpfit._runs.fitting import infer, infer_more
 from jumpfit._runs.resources import Resources
 
@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from jumpfit._results.plots.predictions import Horizon, Selection
+    from jumpfit._results.paths import Selection
+    from jumpfit._results.plots.predictions import Horizon
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,7 +191,12 @@ class Fit(FitRecord):
         return warned(noted(updated, note))
 
     def states(
-        self, *, runs: int = 1000, seed: int | None = None, threads: int | None = None
+        self,
+        *,
+        runs: int = 1000,
+        series: Selection = None,
+        seed: int | None = None,
+        threads: int | None = None,
     ) -> xr.Dataset:
         """Draw hidden paths at the data's times, given all the data.
 
@@ -200,6 +206,8 @@ class Fit(FitRecord):
         ----------
         runs : int, default 1000
             The number of paths.
+        series : str or list of str, optional
+            The series to give. By default, all.
         seed : int, optional
             The same seed gives the same result. By default one is drawn.
         threads : int, optional
@@ -219,7 +227,7 @@ class Fit(FitRecord):
         """
         from jumpfit._results import paths
 
-        return paths.states(self, runs, seed, threads)
+        return paths.at_the_rows(paths.states, self, series, runs, seed, threads)
 
     def forecast(
         self,
@@ -276,20 +284,26 @@ class Fit(FitRecord):
         Warns
         -----
         FitWarning
-            If the first count covers a longer time than the rest.
+            If the first count covers a longer time than the rest, or `params` can have no effect.
         """
-        from jumpfit._results import paths
+        from jumpfit._results import datasets, paths
 
         schedule = paths.schedule_for(
             self, times, new_series, covariates=covariates, day_first=day_first, decimal=decimal
         )
-        ahead = paths.forecast(self, schedule, runs, seed, threads, params)
-        for warning in schedule.warnings:
+        datasets.check_layout(self.model, schedule.series, whole("runs", runs))
+        ahead = paths.forecast(self, schedule, runs, seed := seed_or_new(seed), threads, params)
+        for warning in paths.forecast_warnings(self, schedule, params):
             warnings.warn(warning, FitWarning, stacklevel=2)
-        return ahead
+        return datasets.to_dataset(self.model, ahead, seed)
 
     def one_step_ahead(
-        self, *, runs: int = 500, seed: int | None = None, threads: int | None = None
+        self,
+        *,
+        runs: int = 500,
+        series: Selection = None,
+        seed: int | None = None,
+        threads: int | None = None,
     ) -> xr.Dataset:
         """Predict each row from those at earlier times, with parameters from the whole posterior.
 
@@ -297,6 +311,8 @@ class Fit(FitRecord):
         ----------
         runs : int, default 500
             The number of draws at each time. They are independent from one time to the next.
+        series : str or list of str, optional
+            The series to give. By default, all.
         seed : int, optional
             The same seed gives the same result. By default one is drawn.
         threads : int, optional
@@ -316,7 +332,7 @@ class Fit(FitRecord):
         """
         from jumpfit._results import paths
 
-        return paths.one_step_ahead(self, runs, seed, threads)
+        return paths.at_the_rows(paths.one_step_ahead, self, series, runs, seed, threads)
 
     def plot_posterior(self) -> Figure:
         """Plot each marginal posterior against its prior.

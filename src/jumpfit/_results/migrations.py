@@ -12,6 +12,7 @@ from jumpfit._data.zones import Zone
 from jumpfit._model.language.dates import with_dates_as_arithmetic
 from jumpfit._model.sections import rewrite_dates
 from jumpfit._results.netcdf import Group, Groups
+from jumpfit._tables.periods import weeks_under
 
 
 def read_record(groups: Groups) -> Any:
@@ -46,5 +47,19 @@ def _from_1(groups: Groups) -> Groups:
     return groups | {"record": record_group(record)}
 
 
-MIGRATIONS: dict[int, Callable[[Groups], Groups]] = {1: _from_1}
+def _from_2(groups: Groups) -> Groups:
+    """Says whether the times are periods. In format 2, weeks were ISO's under any header."""
+    record = read_record(groups)
+    data = record["data"]
+    periods = [note for note in data["notes"] if note.startswith("A period's time is its end")]
+    data["periods"], record["files"] = "ISO" if periods else None, {}
+    if periods and weeks_under(data["time_column"]) == "CDC":
+        record["warnings"].append(
+            f"This fit was made when the weeks in column '{data['time_column']}' were read as "
+            "ISO's, and it keeps that meaning. If they are the CDC's, fit the model again."
+        )
+    return groups | {"record": record_group(record)}
+
+
+MIGRATIONS: dict[int, Callable[[Groups], Groups]] = {1: _from_1, 2: _from_2}
 """To change the format, raise `FORMAT`, and add here the step from the old number to the new."""

@@ -3,19 +3,24 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from jumpfit._arrays import Floats
 from jumpfit._data.data import Data
 from jumpfit._filters.problem import Problem
 from jumpfit._model.dimensions.labels import Array
 from jumpfit._model.model import Model
-from jumpfit._model.unknowns import arrays_with_series, reported_names
+from jumpfit._model.unknowns import arrays_with_series, by_name, reported_names
 from jumpfit._runs.fitting import infer_history
+from jumpfit._runs.waits import notes_on_waits
 from jumpfit._samplers.diagnostics.step import notes_on_step
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.settings import Settings
+from jumpfit._samplers.weights import quantiles
 
 _COSTLY = 2e11
 """The work of a fit of about half a minute, whose history would take several."""
+_UPDATE_NOTES = ("Took in", "Earlier data were revised", "There were no new rows")
 NO_EVIDENCE = (
     "There is no evidence: the series' noises add up in it, so an estimate with an honest error "
     "would take far longer than the posterior did. A higher tolerance may allow one."
@@ -36,7 +41,8 @@ class FitRecord:
     @property
     def _standing_notes(self) -> tuple[str, ...]:
         on_step = notes_on_step(self.inference.diagnostics, self.settings.tolerance)
-        return (*on_step, *[NO_EVIDENCE] * self._lacks_evidence)
+        on_waits = notes_on_waits(self.model, self.data, self._medians) if self.model.step else ()
+        return (*on_step, *on_waits, *[NO_EVIDENCE] * self._lacks_evidence)
 
     @property
     def _lacks_evidence(self) -> bool:
@@ -46,7 +52,15 @@ class FitRecord:
 
     @property
     def _was_updated(self) -> bool:
-        return len(self.notes) > len(self._standing_notes)
+        return any(note.startswith(_UPDATE_NOTES) for note in self.notes[:1])
+
+    @property
+    def _medians(self) -> dict[str, float]:
+        """Each parameter's posterior median or fixed value. Of the series' own, the middle one."""
+        inference = self.inference
+        [medians] = quantiles(inference.flat_values, inference.weights, [0.5])
+        named = by_name(self.model, medians)
+        return {**self.model.fixed, **{n: float(np.median(x)) for n, x in named.items()}}
 
     @cached_property
     def _names(self) -> list[str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -31,10 +31,14 @@ from jumpfit._version import __version__
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 2
+FORMAT = 3
 
 _VIEWS = ("posterior", "observed_data")
 """Groups that are written for other programs, and never read back."""
+_STACKED = "sample"
+"""The dimension into which ArviZ stacks the draws."""
+_LONGEST_NAME = 255
+"""In bytes, for netCDF's own library."""
 
 
 def save(fit: FitRecord, path: FilePath) -> None:
@@ -71,8 +75,11 @@ def _root(fit: FitRecord) -> Group:
         "warnings": "\n".join(fit.warnings) or None,
         "model": fit.model.to_toml(),
     }
+    along = "quantity"
+    while along in fit.model.dimensions:  # Every group inherits the root's dimensions.
+        along += "_"
     return Group(
-        {key: (("quantity",), np.array(c)) for key, c in {"name": list(rows), **columns}.items()},
+        {key: ((along,), np.array(c)) for key, c in {"name": list(rows), **columns}.items()},
         {key: value for key, value in attributes.items() if value is not None},
     )
 
@@ -95,10 +102,26 @@ def _posterior(fit: FitRecord) -> Group:
         "chain": (("chain",), np.arange(chains)),
         "draw": (("draw",), np.arange(length)),
     }
-    variables |= gathered(fit.model, draws, ("chain", "draw"), fit._arrays)
+    own = gathered(fit.model, draws, ("chain", "draw"), fit._arrays)
+    names = _usable_names(own)
+    for name, (dimensions, values) in own.items():
+        variables[names[name]] = tuple(names.get(each, each) for each in dimensions), values
     return Group(
         variables, {"inference_library": "jumpfit", "inference_library_version": __version__}
     )
+
+
+def _usable_names(names: Collection[str]) -> dict[str, str]:
+    """Return each name as other programs can take it, which is nearly always as it is."""
+    usable: dict[str, str] = {}
+    for k, name in enumerate(names):
+        new = name
+        if len(name.encode()) > _LONGEST_NAME:
+            new = name.encode()[: _LONGEST_NAME - 16].decode(errors="ignore") + f"_{k}"
+        while new == _STACKED or (new != name and new in names):
+            new += "_"
+        usable[name] = new
+    return usable
 
 
 def _observed(data: Data) -> Group:
@@ -151,6 +174,7 @@ def _filters(states: States) -> Group:
 def _record(fit: FitRecord) -> Group:
     record = {
         "model": fit.model.to_dict(),
+        "files": vars(fit.model).get("_files", {}),
         "data": fit.data.to_dict(),
         "settings": asdict(fit.settings),
         "filter": fit.filter,
@@ -219,7 +243,9 @@ def _restore(groups: Groups) -> FitRecord:
         log_likelihoods=log_likelihoods,
         states=_states(groups["filters"]) if "filters" in groups else None,
     )
-    model, data = Model(**record["model"]), Data.from_dict(record["data"])
+    require(record["data"]["periods"] in (None, "ISO", "CDC"), "its weeks are of no known kind")
+    files = {str(key): str(file) for key, file in record["files"].items()}
+    model, data = Model(**record["model"])._read_from(files), Data.from_dict(record["data"])
     settings, notes = checked_settings(**record["settings"]), tuple(map(str, record["notes"]))
     fit = FitRecord(model, data, settings, inference, float(record["seconds"]), notes)
     check_fit(fit)

@@ -33,14 +33,18 @@ def summary_rows(fit: FitRecord) -> Rows:
 
 
 def equal_draws(fit: FitRecord) -> dict[str, Floats]:
-    """Equally weighted, on (chain, draw). They are the same at every call."""
+    """Equally weighted, on (chain, draw). They are the same at every call.
+
+    Copies of a draw stay side by side, so that a tool that judges draws by their autocorrelation
+    sees how few are distinct.
+    """
     inference = fit.inference
     values = inference.values
     if inference.log_weights is not None:
         rng = np.random.default_rng(fit.seed)
         wanted = _DRAWS_PER_EFFECTIVE_DRAW * inference.effective_draws
         count = max(_LEAST_DRAWS, 1000 * int(wanted / 1000 + 1))
-        values = values[:, rng.permutation(weighing.systematic(rng, inference.weights, count))]
+        values = values[:, weighing.systematic(rng, inference.weights, count)]
     draws = reported(fit.model, values)
     return {name: draws[..., k].copy() for k, name in enumerate(fit._names)}
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from jumpfit._data.times import spell
 from jumpfit._results.record import FitRecord
 from jumpfit._results.summary import summary_rows
-from jumpfit._text import counted
+from jumpfit._text import counted, printable
 
 _METHODS = {"smc2": "SMC²", "pmmh": "PMMH", "da-mcmc": "Data-augmentation MCMC"}
 _DIAGNOSTICS = {"r_hat": "{:.3f}", "ess": "{:,.0f}", "act": "{:.1f}"}
@@ -32,11 +32,6 @@ def with_error(value: float, error: float | None) -> str:
     if not error or not math.isfinite(error):
         return f"{value:.8g}"
     return f"{rounded(value, error / 10)} ± {rounded(error, error / 10)}"
-
-
-def printable(text: str) -> str:
-    """One line, with nothing that a terminal would take for a command."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
 
 
 def paragraph(text: str) -> str:

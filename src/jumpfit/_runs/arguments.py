@@ -1,7 +1,6 @@
 """Checks on the keywords of the public functions."""
 
 import math
-import re
 import secrets
 from collections.abc import Collection, Iterator, Mapping
 from functools import reduce
@@ -115,8 +114,14 @@ def _by_member(
             yield from members
     for name, value in sorted(params.items(), key=lambda pair: pair[0] not in model.parameters):
         if name not in arrays:
-            is_known = name in known or not isinstance(name, str)
-            yield name if is_known else re.sub(r"\s*,\s*", ", ", re.sub("['\"]", "", name)), value
+            yield name if name in known else _respelt(name, [arrays, model.arrays]), value
+
+
+def _respelt(name: Any, homes: list[Mapping[str, Array]]) -> Any:
+    """Return the model's own spelling of a name such as `k[North]`, if it has one."""
+    base, bracket, rest = str(name).partition("[")
+    found = (arrays[base].find(bracket + rest) for arrays in homes if base in arrays)
+    return next(filter(None, found), name)
 
 
 def _members(array: Array, value: Any) -> list[tuple[str, Any]]:
@@ -132,15 +137,14 @@ def check_filter_memory(network: Network, state_particles: int | None) -> None:
     check_memory(size, {"state_particles": state_particles})
 
 
-def check_memory(size: float, causes: Mapping[str, int | None]) -> None:
+def check_memory(size: float, causes: Mapping[str, int | None], fix: str = "Ask for fewer") -> None:
     """`size` is an estimate in bytes, and `causes` the counts that the user can lower."""
     most = min(MOST_MEMORY, memory_limit())
     if size > most:
         listed = " and ".join(f"{count:,} {name}" for name, count in causes.items() if count)
-        if most == MOST_MEMORY:
-            limit, fix = "the limit", "Ask for fewer"
-        else:
-            limit, fix = "the limit of this container or job", "Ask for fewer, or give it more"
+        limit = "the limit"
+        if most < MOST_MEMORY:
+            limit, fix = "the limit of this container or job", f"{fix}, or give it more"
         raise JumpfitError(
             f"{listed} would take about {_in_words(size)} of memory, and {limit} is "
             f"{_in_words(most)}. {fix}."

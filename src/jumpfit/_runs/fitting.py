@@ -164,6 +164,9 @@ def infer_more(
     """As `infer`, going on from a fit to the rows up to `seen` if its method can."""
     if settings.method != "smc2" or settings.preset or not _goes_by_rows(problem):
         return infer(problem, settings, resources)
+    ends = zip(problem.timelines, seen, strict=True)
+    if any(rows and timeline.outdates_noise(problem.network, rows) for timeline, rows in ends):
+        old = replace(old, states=None)  # The filters are then run again over the old rows.
     with opened(problem, settings, resources, stream=sum(seen)) as context:
         return _examined(context, default.update(context, old, seen))
 

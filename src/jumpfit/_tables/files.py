@@ -31,17 +31,19 @@ def read_file(path: str | os.PathLike[str], wanted: Collection[str]) -> Sheet:
     return _read_text(source, *_decoded(source, raw, wanted), wanted)
 
 
-def read_grids(path: str | os.PathLike[str], wanted: Collection[str]) -> list[list[Row]]:
-    """Rows with no header picked out: of each sheet, or of the text as each separator splits it."""
+def read_grids(
+    path: str | os.PathLike[str], wanted: Collection[str]
+) -> list[tuple[str | None, list[Row]]]:
+    """Return each sheet's rows, or each separator with the rows that it splits the text into."""
     source = os.fspath(path)
     raw = _read_bytes(source)
     if raw.startswith(_WORKBOOK_MARKS):
-        return list(read_pages(source, raw).values())
-    text, grids = _decoded(source, raw, wanted)[0], []
+        return [(None, rows) for rows in read_pages(source, raw).values()]
+    text, grids = _decoded(source, raw, wanted)[0], list[tuple[str | None, list[Row]]]()
     check_size(source, text.count("\n"), 1)
     for mark in filter(text.__contains__, _SEPARATORS):
         with suppress(DataError):
-            grids.append(list(_split(source, text.split("\n"), 0, mark)))
+            grids.append((mark, list(_split(source, text.split("\n"), 0, mark))))
     return grids
 
 

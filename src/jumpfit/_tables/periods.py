@@ -4,13 +4,15 @@ import datetime as dt
 import re
 from typing import Literal, NamedTuple
 
-from jumpfit._tables.sheet import Cell, Period
+from jumpfit._tables.sheet import Cell, Period, name_key
 
 MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
 Unit = Literal["week", "month", "quarter"]
+Weeks = Literal["ISO", "CDC"]
+"""ISO's begin on Monday, and the CDC's (MMWR weeks) on Sunday. In both, week 1 has 4 January."""
 
 _YEAR, _GAP = r"(?P<year>\d{4})", r"[-/.,_ ]{0,2}"
 _WEEK, _QUARTER = r"(?:w|wk|week) ?(?P<number>\d\d?)", r"q(?P<number>\d)"
@@ -32,21 +34,25 @@ _DURATION = re.compile(
 
 
 class Numbered(NamedTuple):
-    """A period by its number within its year. Weeks are ISO's, from Monday to Sunday."""
+    """A period by its number within its year."""
 
     unit: Unit
     year: int
     number: int
+    weeks: Weeks = "ISO"
 
     @property
     def beginning(self) -> dt.datetime | None:
         """None if the calendar has no such period."""
         try:
+            if self.unit == "week" and self.weeks == "CDC":
+                first = _first_sunday(self.year) + dt.timedelta(weeks=self.number - 1)
+                return first if self.number > 0 and first < _first_sunday(self.year + 1) else None
             if self.unit == "week":
                 return dt.datetime.fromisocalendar(self.year, self.number, 1)
             month = self.number if self.unit == "month" else 3 * self.number - 2
             return dt.datetime(self.year, month, 1)
-        except ValueError:
+        except (ValueError, OverflowError):
             return None
 
     @property
@@ -56,11 +62,27 @@ class Numbered(NamedTuple):
 
     def following(self) -> "Numbered":
         within_year = self._replace(number=self.number + 1)
-        return within_year if within_year.beginning else Numbered(self.unit, self.year + 1, 1)
+        return within_year if within_year.beginning else self._replace(year=self.year + 1, number=1)
 
     def __str__(self) -> str:
         forms = {"week": "{:04}-W{:02}", "month": "{:04}-{:02}", "quarter": "{:04}-Q{}"}
         return forms[self.unit].format(self.year, self.number)
+
+
+def _first_sunday(year: int) -> dt.datetime:
+    fourth = dt.datetime(year, 1, 4)
+    return fourth - dt.timedelta(days=fourth.isoweekday() % 7)
+
+
+def weeks_under(header: str) -> Weeks | None:
+    """Return whose weeks a column has, if its header says."""
+    key = name_key(header)
+    if re.search(r"(?<![a-z])iso(?:_|week|year|wk|$)", key):
+        return "ISO"
+    is_cdc = re.search(
+        r"mmwr|cdc_?(?:year_?)?w|epi(?:demiologic(?:al)?)?_?(?:year_?)?(?:week|wk)", key
+    )
+    return "CDC" if is_cdc else None
 
 
 def tidied(text: str) -> str:
@@ -73,18 +95,18 @@ def month_number(text: str) -> int | None:
     return int(text) if text.isdecimal() else next(named, None)
 
 
-def to_numbered(cell: Cell) -> Numbered | None:
+def to_numbered(cell: Cell, weeks: Weeks = "ISO") -> Numbered | None:
     """The period that a cell is spelled like, which may not be in the calendar."""
     if not isinstance(cell, str) or len(cell) > 20:
         return None
     text = tidied(cell)
     for unit, form in _FORMS:
         if (match := form.fullmatch(text)) and (n := month_number(match["number"])) is not None:
-            return Numbered(unit, int(match["year"]), n)
+            return Numbered(unit, int(match["year"]), n, weeks)
     return None
 
 
-def period_end(cell: Cell) -> dt.datetime | None:
+def period_end(cell: Cell, weeks: Weeks) -> dt.datetime | None:
     if isinstance(cell, Period):
         return cell.end
     if isinstance(cell, str) and (match := _SPAN.fullmatch(cell)):  # as pandas writes a week
@@ -92,7 +114,7 @@ def period_end(cell: Cell) -> dt.datetime | None:
             return dt.datetime.fromisoformat(match[1]) + dt.timedelta(days=1)
         except (ValueError, OverflowError):
             return None
-    numbered = to_numbered(cell)
+    numbered = to_numbered(cell, weeks)
     return numbered.end if numbered else None
 
 

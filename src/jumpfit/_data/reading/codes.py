@@ -97,6 +97,7 @@ def _refusal(place: str, code: Code, number: int, scale: int, cause: str) -> Dat
     return DataError(
         f"{place}: times such as {time} look like codes for {code.unit}s of the calendar, "
         f"which begin with the year. {cause}. Write {time} as {code.written(str(number))} (a "
-        "week is 2020-W53, a month 2020-11 and a day 2020-12-31), and give `start` as a date. If "
-        "they are plain numbers after all, subtract one constant from all the times and `start`."
+        "week is 2020-W53, a month 2020-11 and a day 2020-12-31), and give `start` as a date. "
+        + "If they are the CDC's weeks, call their column 'mmwr_week'. " * (code.unit == "week")
+        + "If they are plain numbers after all, subtract one constant from the times and `start`."
     )

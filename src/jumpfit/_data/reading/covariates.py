@@ -1,5 +1,6 @@
 """Finding the covariates' values, in the data or in a table of their own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from jumpfit._data.reading.codes import refuse_calendar_codes
 from jumpfit._data.reading.records import Records, read_records
 from jumpfit._data.reading.request import Request, Spelling
 from jumpfit._data.reading.rows import Rows
+from jumpfit._data.reading.series import with_series_joined
 from jumpfit._data.times import is_dated, spell
 from jumpfit._errors import DataError, suggest
 from jumpfit._model.dimensions.labels import Array
@@ -26,8 +28,14 @@ class CovariateTable:
 
     @classmethod
     def read(
-        cls, model: Model, table: Table | None, spelling: Spelling, time: str | None = None
+        cls,
+        model: Model,
+        table: Table | None,
+        spelling: Spelling,
+        time: str | None = None,
+        series: Sequence[str | None] = (),
     ) -> "CovariateTable":
+        """Read a table, with the data's names for their time column and their series."""
         if table is None:
             return cls()
         if not model.covariates:
@@ -49,7 +57,7 @@ class CovariateTable:
             untimed=0.0 if spelling.start is None else spelling.start,
             arrays=covariate_arrays(model),
         )
-        records = read_records(table, request, spelling)
+        records = with_series_joined(read_records(table, request, spelling), series)
         for rows in records.series.values():
             refuse_calendar_codes(rows.places[0], records.time_column, rows.written, spelling.near)
         if spelling.near is not None and not is_dated(next(iter(records.series.values())).written):

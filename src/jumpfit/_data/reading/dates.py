@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats
+from jumpfit._data.reading.request import Spelling
 from jumpfit._data.times import Dates, Stamps, days_since, spell
-from jumpfit._tables.periods import MONTHS, month_number, period_end, tidied, to_numbered
+from jumpfit._tables.periods import MONTHS, Weeks, month_number, period_end, tidied, to_numbered
 from jumpfit._tables.sheet import Cell, Column, Period, name_key, shown
 
 ORDER_OPTION = "day_first=True or False (--day-first or --month-first on the command line)"
@@ -50,11 +51,11 @@ class Written(NamedTuple):
             return None
 
 
-def to_fields(cell: Cell) -> Written | None:
+def to_fields(cell: Cell, weeks: Weeks = "ISO") -> Written | None:
     """The fields of a cell that is spelled like a date, or of the end of a period."""
     if not isinstance(cell, Period) and (fields := _date_fields(cell)):
         return fields
-    end = period_end(cell)
+    end = period_end(cell, weeks)
     fields = _date_fields(end)
     return fields._replace(ends_period=True) if fields else None
 
@@ -110,14 +111,12 @@ def _offset(zone: str | None) -> dt.timedelta | None:
     return -offset if zone[0] == "-" else offset
 
 
-def read_dates(
-    column: Column, day_first: bool | None, near: np.datetime64 | None, notes: list[str]
-) -> Stamps:
-    """A column of dates. A two-digit year is put in the century round `near`."""
-    dates = []
+def read_dates(column: Column, spelling: Spelling, notes: list[str]) -> Stamps:
+    """Read a column of dates. A two-digit year is put in the century round the start."""
+    day_first, near, weeks, dates = spelling.day_first, spelling.near, spelling.weeks, []
     for position, cell in enumerate(column.cells):
-        if (fields := to_fields(cell)) is None:
-            raise column.error(position, _why_no_date(cell))
+        if (fields := to_fields(cell, weeks)) is None:
+            raise column.error(position, _why_no_date(cell, weeks))
         dates.append(fields)
     # 1969 to 2068 is the POSIX rule.
     near_year = 2019 if near is None else 1970 + int(near.astype("datetime64[Y]").astype(int))
@@ -137,18 +136,21 @@ def read_dates(
     if periods := [position for position, date in enumerate(dates) if date.ends_period]:
         period, end = shown(column.cells[periods[0]]), spell(local[periods[0]])
         notes.append(f"A period's time is its end: {period} ends as {end} begins.")
+        notes += ["Weeks are the CDC's, from Sunday to Saturday."] * (weeks == "CDC")
     zone = getattr(column.cells[0], "tzinfo", None)
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo's, or pytz's
-    return Stamps(local, _offsets(column, dates), name)
+    return Stamps(local, _offsets(column, dates), name, periods=weeks if periods else None)
 
 
-def _why_no_date(cell: Cell) -> str:
+def _why_no_date(cell: Cell, weeks: Weeks) -> str:
     if (period := to_numbered(cell)) is None:
         return "is not a date, as others are. Write it as 2024-03-31."
+    if period.unit == "week" and weeks == "CDC":
+        return "is not one of the CDC's weeks. Correct it or, if they are ISO's, rename the column."
     if period.unit == "week":
         return (
             "is not a week of the ISO calendar, whose weeks end on Sunday. Correct it or, if the "
-            "weeks are numbered in another way (as the CDC's are), give the date that ends each."
+            "weeks are the CDC's, call their column 'mmwr_week'."
         )
     return f"is not a {period.unit} in the calendar. Correct it, or write a date as 2024-03-31."
 

@@ -12,7 +12,7 @@ from jumpfit._errors import DataError
 from jumpfit._model.dimensions.labels import Array, Dimension, Positions
 from jumpfit._tables.sheet import Column, Sheet, as_text, is_missing, name_key, shown
 
-_WIDE = re.compile(r"(.*?)\s*[\[(](.*)[\])]", re.DOTALL)
+_IN_SQUARE_BRACKETS = re.compile(r"\s*\[(.*)\]", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,9 @@ def positions_in(
         known = {cell: dimension.match(cell) for cell in dict.fromkeys(column.cells)}
         for cell, position in known.items():
             if position is None and not is_missing(cell):
-                fix = dimension.lacks(as_text(cell)) + " Or remove its rows, if they are totals."
-                if not isinstance(cell, str | float):
-                    fix = f"a spreadsheet has made the date {shown(cell)} of a label. Retype it."
+                fix = dimension.lacks(as_text(cell))
+                if not dimension.was_made_a_date(cell):
+                    fix += " Or remove its rows, if they are totals."
                 raise DataError(f"{column.place(column.cells.index(cell))}: {fix}")
         found.append([known[cell] for cell in column.cells])
     return [None if None in line else line for line in zip(*found, strict=True)]
@@ -89,24 +89,29 @@ def with_members_named(sheet: Sheet, request: Request) -> Sheet:
 
 
 def _header(sheet: Sheet, header: str, request: Request) -> str:
-    for base, array in request.arrays.items() if header not in request.named else ():
-        if match := _WIDE.fullmatch(header):
-            if name_key(match[1]) != name_key(base):
-                continue
-            labels = match[2].split(",", len(array.dimensions) - 1)
-            pairs = list(zip(array.dimensions, map(str.strip, labels), strict=False))
-            for dimension, label in pairs:
-                if dimension.match(label) is None and header.endswith("]"):
-                    raise DataError(
-                        f"{sheet.source}, column {shown(header)}: {dimension.lacks(label)}"
-                    )
-            positions = tuple(dimension.match(label) for dimension, label in pairs)
-            return array.members.get(positions, header)  # type: ignore[arg-type]
-        # As pivoting names them, and as R mends them: cases_child, cases.child.
-        for name in array.members.values() if name_key(header).startswith(name_key(base)) else ():
-            if name_key(re.sub(r"[][,]", " ", name)) == name_key(header).rstrip("_"):
-                return header if name in sheet.names else name
+    """Return the model's name for a column such as `cases[child]` or `cases_child`."""
+    if header in request.named:
+        return header
+    for base, array in request.arrays.items():
+        for suffix in _suffixes(header, base):
+            if name := array.find(suffix):
+                return header if name in sheet.names and not suffix.endswith("]") else name
+            if inside := _IN_SQUARE_BRACKETS.fullmatch(suffix):
+                labels = map(str.strip, inside[1].split(",", len(array.dimensions) - 1))
+                for dimension, label in zip(array.dimensions, labels, strict=False):
+                    if dimension.match(label) is None:
+                        place = f"{sheet.source}, column {shown(header)}"
+                        raise DataError(f"{place}: {dimension.lacks(label)}")
     return header
+
+
+def _suffixes(header: str, base: str) -> list[str]:
+    """Return what may follow an array's name in a header."""
+    key = name_key(base)
+    if not name_key(header).startswith(key):
+        return []
+    ends = range(1, min(len(header), 2 * len(base) + 2))
+    return [header[end:] for end in ends if name_key(header[:end]) == key]
 
 
 def _with_labels_joined(sheet: Sheet, request: Request, key: int, bases: list[str | None]) -> Sheet:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpfit._arrays import Mask
 from jumpfit._data.reading.request import Request
-from jumpfit._data.reading.time_column import is_called_time
+from jumpfit._data.reading.time_column import is_called_time, is_version
 from jumpfit._errors import DataError, suggest
 from jumpfit._tables.numerals import is_numeric
 from jumpfit._tables.sheet import Cell, Column, Sheet, as_text, is_missing, name_key, shown
@@ -68,6 +68,8 @@ class LongForm:
 
 def find_long_form(sheet: Sheet, request: Request, found: Mapping[str, int]) -> LongForm | None:
     """Looked for only if the headers lack what is needed, so no wide table is taken for long."""
+    for name in (name for name, index in found.items() if _is_a_row(sheet, index)):
+        raise sideways(sheet, request, name)
     lacking = [name for name in request.values if name not in found]
     if not (set(lacking) & set(request.required) if request.required else not found):
         return None
@@ -90,8 +92,38 @@ def find_long_form(sheet: Sheet, request: Request, found: Mapping[str, int]) -> 
                 f"needs. It has {listed([shown(label) for label in spellings[key]], 12)}. {hint}"
             )
     names = tuple(name for name in lacking if name in request.required or name in labels.values())
-    value = _value_column(sheet, request, key, [index for index in free if index != key])
+    rest = [index for index in free if index != key and not is_version(sheet.names[index])]
+    _refuse_sideways(sheet, request, key, rest, labels)
+    value = _value_column(sheet, request, key, rest)
     return LongForm(key, value, names, labels)
+
+
+def _is_a_row(sheet: Sheet, index: int) -> bool:
+    """Tell whether what was taken for the header is a name and its values, above other names."""
+    beside = [name for name in sheet.names[index + 1 :] if not is_missing(name or None)]
+    is_like_values = len(beside) > 1 and all(map(is_numeric, beside))
+    return is_like_values and not any(map(is_numeric, sheet.column(index).cells))
+
+
+def _refuse_sideways(
+    sheet: Sheet, request: Request, key: int, rest: list[int], labels: Mapping[str, str]
+) -> None:
+    """Refuse a table with one row for each of the model's columns, as count matrices have."""
+    names = [text for text in map(as_text, sheet.column(key).cells) if text in labels]
+    headers = [sheet.names[i] for i in rest if any(map(is_numeric, sheet.column(i).cells))]
+    is_long = any(name_key(h) in words for h in headers for words in _VALUE_HEADERS)
+    headers = [header for header in headers if header and not is_called_time(header)]
+    has_many = len(headers) > (1 if request.snapshots else 2)
+    if has_many and not is_long and len(set(names)) == len(names):
+        raise sideways(sheet, request, names[0])
+
+
+def sideways(sheet: Sheet, request: Request, name: str) -> DataError:
+    each = "individual" if request.snapshots else "time"
+    return DataError(
+        f"{sheet.source} is the other way round: '{name}' is a row, and each {each} has a column. "
+        f"Transpose it, as with pandas.read_csv(path, index_col=0).T, to give each {each} a row."
+    )
 
 
 def _labels(spellings: list[str], names: list[str], named: Collection[str]) -> dict[str, str]:

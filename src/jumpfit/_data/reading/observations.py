@@ -14,6 +14,7 @@ from jumpfit._data.reading.covariates import CovariateTable, covariate_arrays, c
 from jumpfit._data.reading.records import Records, read_records
 from jumpfit._data.reading.request import Request, Spelling
 from jumpfit._data.reading.rows import Rows
+from jumpfit._data.reading.series import with_series_joined
 from jumpfit._data.times import is_dated, spell
 from jumpfit._errors import DataError
 from jumpfit._model.model import Model
@@ -33,10 +34,12 @@ def read_data(
     if isinstance(data, Data):
         return data
     spelling = Spelling(day_first, decimal, model.start)
-    records = read_observations(model, data, spelling)
+    records = with_series_joined(read_observations(model, data, spelling))
     clocks = {name: clock_for(model, rows) for name, rows in records.series.items()}
-    spelling = Spelling(day_first, decimal, next(iter(clocks.values())).beginning)
-    table = CovariateTable.read(model, covariates, spelling, records.time_column)
+    spelling = Spelling(
+        day_first, decimal, next(iter(clocks.values())).beginning, records.periods or "ISO"
+    )
+    table = CovariateTable.read(model, covariates, spelling, records.time_column, list(clocks))
     inline = inline_covariates(model, records, table)
     series = []
     for name, rows in records.series.items():
@@ -69,12 +72,20 @@ def read_observations(
         time=model.time,
         series=model.series,
         usual_time=earlier.time_column if earlier else None,
+        usual_weeks=earlier.periods if earlier else None,
+        time_matters=not model.stationary or _changes_in_time(model),
         arrays={**covariate_arrays(model), **model.column_arrays},
     )
     records = read_records(table, request, spelling)
     for rows in records.series.values():
         refuse_calendar_codes(rows.places[0], records.time_column, rows.written, spelling.near)
     return records
+
+
+def _changes_in_time(model: Model) -> bool:
+    """Tell whether a process that has settled may be seen differently later."""
+    uses_time = any("t" in reaction.rate.names for reaction in model.reactions)
+    return uses_time or bool(model.covariates or model.interventions or model.counters)
 
 
 def inline_covariates(model: Model, records: Records, table: CovariateTable) -> tuple[str, ...]:
@@ -157,4 +168,6 @@ def to_data(
         *empty,
         *count_warnings(model, series),
     )
-    return Data(records.time_column, model.columns, tuple(series), tuple(notes), warnings)
+    return Data(
+        records.time_column, model.columns, tuple(series), tuple(notes), warnings, records.periods
+    )

@@ -3,20 +3,24 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
+from typing import cast
 
 import numpy as np
 
 from jumpfit._arrays import Mask
 from jumpfit._data.checks import check_values
-from jumpfit._data.reading.labelled import find_long_arrays, with_members_named
-from jumpfit._data.reading.long import find_long_form
+from jumpfit._data.reading.labelled import LongArray, find_long_arrays, with_members_named
+from jumpfit._data.reading.long import LongForm, find_long_form
 from jumpfit._data.reading.request import Request, Spelling, absent
-from jumpfit._data.reading.rows import Cells, Rows, split_rows
-from jumpfit._data.reading.time_column import find_time, has_time, read_times
+from jumpfit._data.reading.rows import Cells, Lines, Rows, split_rows
+from jumpfit._data.reading.time_column import find_optional_time, find_time, read_times
 from jumpfit._errors import DataError
+from jumpfit._model.language.rounding import whole_if_close
 from jumpfit._tables.loading import Table, load
 from jumpfit._tables.numerals import decimal_mark, read_numbers
-from jumpfit._tables.sheet import Column, Placeholder, Sheet, is_missing, name_key, shown
+from jumpfit._tables.periods import Weeks, weeks_under
+from jumpfit._tables.sheet import Column, Placeholder, Sheet, is_missing, shown
 from jumpfit._text import counted, listed
 
 _MOST_NOTED = 8
@@ -33,36 +37,88 @@ class Records:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    @property
+    def periods(self) -> Weeks | None:
+        return next(iter(self.series.values())).stamps.periods
+
+
+@dataclass(frozen=True)
+class _Form:
+    """Which of a sheet's columns hold the requested ones."""
+
+    wide: dict[str, int]
+    arrays: list[LongArray]
+    long: LongForm | None
+    series: int | None
+
+    @classmethod
+    def of(cls, sheet: Sheet, request: Request) -> "_Form":
+        wide = {n: i for n in request.values if (i := sheet.find(n, request.named)) is not None}
+        arrays = find_long_arrays(sheet, request, wide)
+        long = None if arrays else find_long_form(sheet, request, wide)
+        members = (name for form in arrays for name in form.array.members.values())
+        _check_found(sheet, request, {*wide, *members, *(long.names if long else ())})
+        return cls(wide, arrays, long, _series_column(sheet, request))
+
+    @property
+    def members(self) -> dict[str, int]:
+        return {name: form.value for form in self.arrays for name in form.array.members.values()}
+
+    @property
+    def used(self) -> list[int]:
+        used = [*self.wide.values(), *(self.long.columns if self.long else ())]
+        used += [] if self.series is None else [self.series]
+        return used + [index for form in self.arrays for index in (form.value, *form.labels)]
+
+    def lines(self, columns: Mapping[int, Column], notes: list[str]) -> Lines:
+        if self.long:
+            unnamed = np.array([cell is None for cell in columns[self.long.key].cells])
+            return Lines(self.long.entries(columns, notes), unnamed)
+        entries: dict[str, Mask] = {}
+        for form in self.arrays:
+            entries |= form.entries(columns)
+            value, axes = columns[form.value].name, " and ".join(form.array.axes)
+            notes.append(f"The table is long: '{value}' has a row for each time and {axes}.")
+        none = np.zeros(len(next(iter(columns.values())).cells), bool)
+        return Lines(entries, ~reduce(np.logical_or, entries.values(), none))
+
+    def sources(self, columns: Mapping[int, Column], lines: Lines) -> dict[str, Column]:
+        sources = {name: columns[index] for name, index in (self.wide | self.members).items()}
+        for name, own in lines.entries.items() if self.long else ():
+            sources[name] = _only(columns[cast(LongForm, self.long).value], name, own)
+        return sources
+
 
 def read_records(table: Table, request: Request, spelling: Spelling) -> Records:
+    """Read the requested columns. Series are told apart by the exact spelling of their names."""
     sheet = load(table, request.likely_headers, request.role)
     sheet = with_members_named(sheet, request) if request.arrays else sheet
-    found = {n: i for n in request.values if (i := sheet.find(n, request.named)) is not None}
-    arrays = find_long_arrays(sheet, request, found)
-    members = {name: form.value for form in arrays for name in form.array.members.values()}
-    long = None if arrays else find_long_form(sheet, request, found)
-    _check_found(sheet, request, {*found, *members, *(long.names if long else ())})
-    series = _series_column(sheet, request)
-    used = [*found.values(), *(long.columns if long else ()), *([] if series is None else [series])]
-    used += [index for form in arrays for index in (form.value, *form.labels)]
-    notes, warnings = list(sheet.notes), list(sheet.warnings)
-    sheet, time, time_name = _with_time(sheet, request, used, spelling, notes, warnings)
+    form, notes, doubts = _Form.of(sheet, request), list(sheet.notes), list[str]()
+    sheet, time, time_name = _with_time(sheet, request, form.used, spelling, notes, doubts)
+    weeks = request.usual_weeks if time_name == request.usual_time else None
+    spelling = replace(spelling, weeks=weeks or weeks_under(time_name) or spelling.weeks)
+    try:
+        records = _read_columns(sheet, form, time, request, spelling, notes)
+    except DataError as error:
+        # The wrong column for the time is the likeliest cause of a fault in the times.
+        if doubts and "time" in str(error):
+            raise DataError(f"{error} {doubts[0].removeprefix(f'{sheet.source}: ')}") from None
+        raise
+    warnings = (*sheet.warnings, *doubts, *records.warnings)
+    return replace(records, time_column=time_name, warnings=warnings)
 
-    columns = _filled_rows(sheet, [time, *used])
-    labels = None if series is None else columns[series]
+
+def _read_columns(
+    sheet: Sheet, form: _Form, time: int, request: Request, spelling: Spelling, notes: list[str]
+) -> Records:
+    columns = _filled_rows(sheet, [time, *form.used])
+    labels = None if form.series is None else columns[form.series]
     _check_keys(columns[time], labels, request)
-    sources = {name: columns[index] for name, index in found.items()}
-    entries = long.entries(columns, notes) if long else {}
-    if long:
-        warnings += long.misspellings(columns[long.key], columns[time])
-        sources |= {name: _only(columns[long.value], name, own) for name, own in entries.items()}
-    sources |= {name: columns[index] for name, index in members.items()}
-    for form in arrays:
-        entries |= form.entries(columns)
-        value, axes = sheet.names[form.value], " and ".join(form.array.axes)
-        notes.append(f"The table is long: '{value}' has a row for each time and {axes}.")
+    lines, long, members = form.lines(columns, notes), form.long, form.members
+    warnings = long.misspellings(columns[long.key], columns[time]) if long else []
     if request.snapshots:
-        _check_individuals(columns[time], entries)
+        _check_individuals(columns[time], lines.entries)
+    sources = form.sources(columns, lines)
     counts = {
         column.name
         for name, column in sources.items()
@@ -73,16 +129,16 @@ def read_records(table: Table, request: Request, spelling: Spelling) -> Records:
     stamps = read_times(columns[time], decimal, spelling, notes, warnings)
     cells = {
         name: _read_cells(
-            name, column, entries[name] if name in members else None, decimal, request
+            name, column, lines.entries[name] if name in members else None, decimal, request
         )
         for name, column in sources.items()
     }
-    groups = split_rows(columns[time], labels, stamps, cells, entries, request)
-
-    notes += _column_notes(sheet, found, [time, *used], groups)
-    warnings += _series_warnings(sheet.source, [*filter(None, groups)])
+    groups = split_rows(columns[time], labels, stamps, cells, lines, request)
+    notes += _column_notes(sheet, form.wide, [time, *form.used], groups)
+    warnings += _total_warnings(sheet.source, [*filter(None, groups)])
     warnings += _placeholder_warnings(distinct)
-    return Records(sheet.source, time_name, tuple(cells), groups, tuple(notes), tuple(warnings))
+    name = sheet.names[time]
+    return Records(sheet.source, name, tuple(cells), groups, tuple(notes), tuple(warnings))
 
 
 def _with_time(
@@ -91,13 +147,13 @@ def _with_time(
     used: list[int],
     spelling: Spelling,
     notes: list[str],
-    warnings: list[str],
+    doubts: list[str],
 ) -> tuple[Sheet, int, str]:
     """The time's column and its name. Snapshots may need one added to the sheet."""
     if not request.snapshots or request.time:
-        time: int | None = find_time(sheet, request, used, spelling, warnings)
+        time: int | None = find_time(sheet, request, used, spelling, doubts)
     else:
-        time = has_time(sheet, request, used)
+        time = find_optional_time(sheet, request, used, doubts)
     if time is None:
         if request.untimed is None:
             raise absent(
@@ -206,7 +262,10 @@ def _read_cells(
     def place(position: int) -> str:
         return column.sheet.place(column.rows[position])
 
-    check_values(name, values, relations, request.rules.get(name, ()), place)
+    rules = request.rules.get(name, ())
+    if any(rule.is_whole for rule in rules):  # A spreadsheet makes 7.000000000000001 of 100 × 0.07.
+        values = whole_if_close(values)
+    check_values(name, values, relations, rules, place)
     return Cells(values, relations)
 
 
@@ -243,18 +302,10 @@ def _placeholder_warnings(columns: list[Column]) -> list[str]:
     ]
 
 
-def _series_warnings(source: str, names: list[str]) -> list[str]:
-    warnings = []
-    seen: dict[str, str] = {}
-    for name in names:
-        if (twin := seen.setdefault(name_key(name), name)) != name:
-            warnings.append(
-                f"{source}: '{twin}' and '{name}' are read as two series. If they are one, spell "
-                "them alike."
-            )
-        if _TOTAL.fullmatch(name) and len(names) > 1:
-            warnings.append(
-                f"{source}: the series '{name}' is fitted as one more independent run. If it "
-                "sums up the others, remove its rows."
-            )
-    return warnings
+def _total_warnings(source: str, names: list[str]) -> list[str]:
+    return [
+        f"{source}: the series '{name}' is fitted as one more independent run. If it sums up the "
+        "others, remove its rows."
+        for name in names
+        if _TOTAL.fullmatch(name) and len(names) > 1
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 from jumpfit._data.checks import Rule
 from jumpfit._errors import DataError, suggest
 from jumpfit._model.dimensions.labels import Array
+from jumpfit._tables.periods import Weeks
 from jumpfit._tables.sheet import Sheet, shown
 from jumpfit._text import listed
 
@@ -21,6 +22,8 @@ class Spelling:
     decimal: str | None = None
     start: float | np.datetime64 | None = None
     """If it is known, it says whether to expect dates, and of which century."""
+    weeks: Weeks = "ISO"
+    """Whose numbers weeks have, unless their column's header says."""
 
     @property
     def near(self) -> np.datetime64 | None:
@@ -43,6 +46,10 @@ class Request:
     """Whether each row is another individual."""
     untimed: float | np.datetime64 | None = None
     """The time of every row, if the table has no column for it. None if it must have one."""
+    time_matters: bool = True
+    """Whether individuals that are seen at other times have another distribution."""
+    usual_weeks: Weeks | None = None
+    """Whose weeks the column called `usual_time` had, if it had periods."""
     time: str | None = None
     series: str | None = None
     usual_time: str | None = None

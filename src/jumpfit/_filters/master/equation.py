@@ -11,7 +11,7 @@ import numpy as np
 
 from jumpfit._arrays import Floats, Ints, Mask
 from jumpfit._data.data import Series
-from jumpfit._filters.master import solving
+from jumpfit._filters.master import pulses, solving
 from jumpfit._filters.master.box import Box, Caps, Known, Moves, box_of
 from jumpfit._kernel.faults import Fault, error_for
 from jumpfit._kernel.grids import cuts_of
@@ -53,9 +53,11 @@ class Equation:
     def box(self, caps: Caps) -> Box | None:
         return box_of(self.network.model, caps, self._known)
 
+    def _moments(self, times: Floats) -> dict[str, Floats]:
+        return {"t": times, **covariates_at(self.network, self.series, times)}
+
     def _moment(self, time: float) -> dict[str, float]:
-        covariates = covariates_at(self.network, self.series, np.array([time]))
-        return {"t": time, **{name: float(value[0]) for name, value in covariates.items()}}
+        return {name: float(value[0]) for name, value in self._moments(np.array([time])).items()}
 
     def _values(self, box: Box, theta: Floats, time: float) -> dict[str, Any]:
         """By name, as arrays that broadcast to (particle, state)."""
@@ -181,9 +183,28 @@ class Equation:
             rates = self.rates(box, theta, (begin + end) / 2)
             return solving.evolve(box, rates, end - begin, masses, cancel)
 
-        def in_pieces(pieces: int, who: Ints) -> Floats:
-            now, length = masses[who], (end - begin) / pieces
-            for first in begin + length * np.arange(pieces):
+        even, masses = np.linspace(begin, end, self._first_pieces(end - begin) + 1), masses.copy()
+        factors, names = pulses.timed_factors(self.network), self.network.model.parameters
+        used = [k for k, name in enumerate(names) if any(name in x.names for x in factors)]
+        grids: dict[bytes, list[int]] = {}
+        distinct, which = np.unique(theta[:, used], axis=0, return_inverse=True)
+        for k, values in enumerate(distinct.tolist()):
+            own = {names[j]: value for j, value in zip(used, values, strict=True)}
+            grid = pulses.refined(factors, own, self._moments, even, _NODES)
+            grids.setdefault(grid.tobytes(), []).extend(np.flatnonzero(which == k))
+        for packed, who in grids.items():
+            grid = np.frombuffer(packed)
+            masses[who] = self._until_smooth(box, theta[who], grid, masses[who], cancel)
+        return masses
+
+    def _until_smooth(
+        self, box: Box, theta: Floats, edges: Floats, masses: Floats, cancel: Ints
+    ) -> Floats:
+        """Solve over some pieces of time, and halve them all until that changes nothing."""
+
+        def in_pieces(edges: Floats, who: Ints) -> Floats:
+            now = masses[who]
+            for first, length in zip(edges, np.diff(edges), strict=False):
                 early, late = (self.rates(box, theta[who], first + length * x) for x in _NODES)
                 for a, b in _MIXES:
                     now = solving.evolve(
@@ -191,10 +212,9 @@ class Equation:
                     )
             return now
 
-        pieces, rough = self._first_pieces(end - begin), np.arange(len(theta))
-        best = in_pieces(pieces, rough)
-        while len(rough) and pieces < _MOST_PIECES:
-            finer = in_pieces(pieces := 2 * pieces, rough)
+        best = in_pieces(edges, rough := np.arange(len(theta)))
+        while len(rough) and len(edges) <= _MOST_PIECES:
+            finer = in_pieces(edges := np.union1d(edges, (edges[1:] + edges[:-1]) / 2), rough)
             errors = np.abs(finer - best[rough]).sum(axis=1) / (2**4 - 1)
             best[rough], rough = finer, rough[errors > _SMOOTH_ERROR]
         return best

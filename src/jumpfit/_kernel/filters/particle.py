@@ -58,7 +58,7 @@ class FilterWriter:
         theta, keys = code.array("theta"), code.array("keys", I64)
         clouds, ancestors = code.array("clouds"), code.array("ancestors", I64)
         factors, tallies = code.array("log_factors"), code.array("tallies")
-        renews = code.scalar("renews") if hidden.renewable(self.builder.network) else None
+        renews = code.scalar("renews") if self.builder.network.stepwise_noise else None
         counters = [code.work, self._busiest, self._process.cut, self._process.roulette]
         for particle in code.range(code.scalar("done"), code.scalar("count")):
             for counter in counters:

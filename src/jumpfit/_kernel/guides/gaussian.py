@@ -1,7 +1,7 @@
 """The Gaussian forecast of the next row on which the guides rest (the paper's equation 4)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from jumpfit._kernel.arithmetic import Scope
@@ -79,6 +79,8 @@ class Forecast:
     covariance: Matrix
     effects: Matrix
     directions: Directions
+    is_range: Mapping[int, Value] = field(default_factory=dict)
+    """By column: whether its cell is censored."""
 
     @classmethod
     def at_constant_hazards(
@@ -103,8 +105,10 @@ class Forecast:
     def of_ranges(self, network: Network, aim: Scope) -> "Forecast":
         """A censored cell draws a path to the edge of its range, and leaves one within it alone."""
         residuals, covariance = list(self.residuals), [list(row) for row in self.covariance]
+        is_range = {}
         for k, column in enumerate(network.moments.columns):
             if column in network.censored:
+                is_range[k] = aim(relation(column)) > 0
                 signal = distributions(network.model.observations)[column]
                 gap = float(signal.is_exact or signal.family.support == "count")
                 ways = [residuals[k] - gap, residuals[k], residuals[k] + gap, residuals[k]]
@@ -113,7 +117,7 @@ class Forecast:
                     is_within = applies & (way >= 0 if "<" in sign else way <= 0)
                     residuals[k] = where(is_within, 0, where(applies, way, residuals[k]))
                     covariance[k][k] = where(is_within, way.like(_UNINFORMATIVE), covariance[k][k])
-        return replace(self, residuals=residuals, covariance=covariance)
+        return replace(self, residuals=residuals, covariance=covariance, is_range=is_range)
 
     @cached_property
     def _factors(self) -> tuple[list[list[Operand]], list[Value], list[Value]]:
@@ -134,12 +138,19 @@ class Forecast:
 
     @property
     def log_density(self) -> Value:
-        """Up to a constant. Finite, whatever the inputs."""
+        """Up to a constant. Finite, whatever the inputs.
+
+        A range has a chance and not a density, so it has no normalising factor: with one, leaving
+        the range would seem a gain.
+        """
         _, precisions, whitened = self._factors
-        terms = [
-            maths.log_positive(clip(precision, 1e-30, 1e30)) - value * value * precision
-            for precision, value in zip(precisions, whitened, strict=True)
-        ]
+        terms = []
+        for k, (precision, value) in enumerate(zip(precisions, whitened, strict=True)):
+            height = maths.log_positive(clip(precision, 1e-30, 1e30))
+            height = (
+                where(self.is_range[k], height.like(0), height) if k in self.is_range else height
+            )
+            terms.append(height - value * value * precision)
         total = sum(terms[1:], terms[0]) * 0.5
         return where(abs(total) < 1e30, total, -1e30)
 

@@ -7,11 +7,14 @@ from jumpfit._kernel.guides.aiming import Aiming, HazardsAhead
 from jumpfit._kernel.guides.base import LEAST_TILT, Guide, GuideInput
 from jumpfit._kernel.guides.gaussian import Forecast
 from jumpfit._kernel.ir import maths
-from jumpfit._kernel.ir.values import F64, Operand, Value, clip, maximum
+from jumpfit._kernel.ir.values import F64, Operand, Value, clip, maximum, minimum
 from jumpfit._model.language.expressions import ZERO
 
 # With exact observations the ratio degenerates as the interval closes or a hazard reaches 0.
 _GREATEST_TILT = 30.0
+_TRUSTED_TILT = 3.0
+"""A greater one must be no more than method 1's. A Gaussian's tail is far lighter than that of a
+count, so its ratio rushes the firings, and the rare path that waits then has a vast weight."""
 _LATTICE_VARIANCE = 1 / 12
 
 
@@ -57,8 +60,11 @@ class Ratio(Aiming):
         to_go: Value,
     ) -> Sequence[Operand]:
         before, tilts = _log_forecast(self, given, counts, ahead(counts), to_go), []
-        for change in self.network.changes:
+        free = self.unless_marked(ahead(counts))
+        linear = Forecast.at_constant_hazards(self.network, given.aim, counts, free, to_go).tilts
+        for change, expected in zip(self.network.changes, linear, strict=True):
             moved = {name: count + change.get(name, 0) for name, count in counts.items()}
             ratio = maths.exp(_log_forecast(self, given, moved, ahead(moved), to_go) - before)
-            tilts.append(clip(ratio, LEAST_TILT, _GREATEST_TILT))
+            most = clip(ratio.like(0) + expected, _TRUSTED_TILT, _GREATEST_TILT)
+            tilts.append(minimum(maximum(ratio, LEAST_TILT), most))
         return tilts

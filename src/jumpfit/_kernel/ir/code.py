@@ -180,15 +180,48 @@ class Code:
 
         `write` takes that function's `Code` and its arguments, and gives its result.
         """
+
+        def body(inner: Code) -> Value:
+            return write(inner, *(inner.scalar(f"x{k}", F64) for k in range(len(values))))
+
         name = f"{write.__module__}.{write.__qualname__}"
-        if name not in self._declarations:
-            inner = Code(lanes=1)
-            inner._declarations = self._declarations
-            result = write(inner, *(inner.scalar(f"x{k}", F64) for k in range(len(values))))
-            head = f"internal double @{name}"
-            self._declarations[name] = inner._define(head, "cold noinline", result)
+        self._declare(name, 1, "cold noinline", body)
         arguments = ", ".join(str(self.value(value)) for value in values)
         return self.emit(Type(F64), f"call double @{name}({arguments})", _RARE_CALL)
+
+    def call_on_vectors(
+        self, name: str, write: Callable[..., Sequence[Value]], *values: Value
+    ) -> list[Value]:
+        """Calls a function of vectors, which is compiled once however many places call it.
+
+        `write` takes that function's `Code` and its arguments, and gives their new values.
+        """
+        vectors = [self.vector(value, value.type.kind) for value in values]
+
+        def body(inner: Code) -> Value:
+            slots = [inner.array(f"x{k}", vector.type.kind) for k, vector in enumerate(vectors)]
+            results = write(inner, *(slot.load(0) for slot in slots))
+            for slot, result in zip(slots, results, strict=True):
+                slot.store(0, result)
+            return inner.work.value
+
+        self._declare(name, self.lanes, "noinline", body)
+        slots = [Array(self, v.type.kind, self.reserve(str(v.type))) for v in vectors]
+        for slot, vector in zip(slots, vectors, strict=True):
+            slot.store(0, vector)
+        arguments = ", ".join(f"ptr {slot.ref}" for slot in slots)
+        self.work.value += self.emit(Type(I64), f"call i64 @{name}({arguments})")
+        return [slot.load(0) for slot in slots]
+
+    def _declare(
+        self, name: str, lanes: int, attributes: str, body: Callable[[Code], Value]
+    ) -> None:
+        if name not in self._declarations:
+            inner = Code(lanes)
+            inner._declarations, inner._tables = self._declarations, self._tables
+            result = body(inner)
+            head = f"internal {result.type} @{name}"
+            self._declarations[name] = inner._define(head, attributes, result)
 
     def _label(self) -> str:
         return f"b{next(self._ids)}"

@@ -1,5 +1,7 @@
 """Random numbers: a xoshiro128+ generator in each lane (Blackman and Vigna 2021)."""
 
+from collections.abc import Sequence
+
 from jumpfit._kernel.ir.code import Code
 from jumpfit._kernel.ir.maths import log_positive
 from jumpfit._kernel.ir.values import F32, F64, I32, Operand, Value
@@ -19,6 +21,15 @@ class Stream:
         self._code = code
         self._words = [code.variable(code.vector(1, I32)) for _ in range(4)]
 
+    @property
+    def state(self) -> list[Value]:
+        return [word.value for word in self._words]
+
+    @state.setter
+    def state(self, words: Sequence[Value]) -> None:
+        for word, bits in zip(self._words, words, strict=True):
+            word.value = bits
+
     def seed(self, key: Value, *place: Operand) -> None:
         """Starts the streams that belong to a place in the data and a key, or a key a lane."""
         for coordinate in place:
@@ -27,16 +38,13 @@ class Stream:
         if key.type.lanes == 1:
             start += self._code.lane_index * (2 * _GOLDEN % 2**64)
         first, second = _scramble(start), _scramble(start + _GOLDEN)
-        for word, bits in zip(self._words, (first, first >> 32, second, second >> 32), strict=True):
-            word.value = bits.to(I32)
+        self.state = [bits.to(I32) for bits in (first, first >> 32, second, second >> 32)]
 
     def bits(self) -> Value:
-        a, b, c, d = (word.value for word in self._words)
+        a, b, c, d = self.state
         result = a + d
         c, d = c ^ a, d ^ b
-        following = (a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21))
-        for word, bits in zip(self._words, following, strict=True):
-            word.value = bits
+        self.state = [a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)]
         return result
 
     def uniform(self, kind: str = F64) -> Value:

@@ -1,7 +1,7 @@
 """A batch of paths that is worked on where it lies in memory."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from jumpfit._kernel import hidden
 from jumpfit._kernel.arithmetic import Scope
@@ -14,8 +14,8 @@ from jumpfit._kernel.loops.rolling import Job, rolled
 from jumpfit._kernel.paths import Paths, first_count
 from jumpfit._kernel.variates.tilted import Lean
 from jumpfit._model.distributions import Distribution
-from jumpfit._model.language.expressions import ONE, Name, call
-from jumpfit._model.processes import is_valid, spacing
+from jumpfit._model.language.expressions import ONE, Expr, Name, call
+from jumpfit._model.processes import is_unseen, is_valid, spacing
 
 
 class StoredPaths(Paths):
@@ -49,7 +49,7 @@ class StoredPaths(Paths):
         for place in builder.each_count():
             bank.put(place, 0)
         bank.put(len(bank), where(used, 0, -math.inf))
-        paths._draw_processes(scope, model.processes, at_start=True)
+        paths._draw_processes(scope, dict.fromkeys(model.processes, ONE), at_start=True)
         levels: dict[str, int] = {}
         jobs: list[list[Job]] = []
         for position, name in enumerate(model.initial_order):
@@ -66,22 +66,24 @@ class StoredPaths(Paths):
             memory.store(pitch * place, self.bank.at(place))
 
     def change_processes(self, point: Scope) -> None:
-        self._draw_processes(point, self._network.model.processes, at_start=False)
+        due = {name: spacing(name) for name in self._network.model.processes}
+        self._draw_processes(point, due, at_start=False)
 
     def renew_noise(self, opening: Scope) -> None:
-        self._draw_processes(opening, hidden.renewable(self._network), at_start=True)
+        due = {name: is_unseen(name) for name in self._network.stepwise_noise}
+        self._draw_processes(opening, due, at_start=True)
 
-    def _draw_processes(self, scope: Scope, names: Collection[str], at_start: bool) -> None:
+    def _draw_processes(self, scope: Scope, due: Mapping[str, Expr], at_start: bool) -> None:
+        """`due` has the processes to draw, each with the condition under which it is drawn."""
         jobs = []
         for position, (name, process) in enumerate(self._network.model.processes.items()):
             gap = spacing(name)
             moments = (
                 process.first_moments(gap) if at_start else process.moments_after(Name(name), gap)
             )
-            exprs = (ONE if at_start else gap, is_valid(process, at_start), *moments)
-            jobs += [Job(exprs, (self.bank.places[name], position), process.is_noise)] * (
-                name in names
-            )
+            if name in due:
+                exprs = (due[name], is_valid(process, at_start), *moments)
+                jobs.append(Job(exprs, (self.bank.places[name], position), process.is_noise))
         for turn in rolled(scope.given(self.bank), jobs):
             here, (place, culprit) = turn.scope, turn.numbers
             is_due, valid, mean, variance = turn.exprs

@@ -6,26 +6,29 @@ shows a cell, but for a stray label among the model's own.
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jumpfit._errors import DataError, ModelError
-from jumpfit._model.dimensions.labels import Dimension, Positions
+from jumpfit._model.dimensions.labels import Dimension, Positions, axis_order, names_an_axis
 from jumpfit._tables.files import read_grids
 from jumpfit._tables.layout import SEARCHED_ROWS, Row
-from jumpfit._tables.numerals import is_numeric, to_number
-from jumpfit._tables.sheet import Cell, as_text, is_missing, to_cell
+from jumpfit._tables.numerals import decimal_mark, is_numeric, to_number
+from jumpfit._tables.sheet import Cell, Sheet, as_text, is_missing, name_key, to_cell
 from jumpfit._text import listed
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 Cells = dict[Positions, Cell]
+_HEADER_WITHIN = 20
+_CORNER = re.compile(r"\s*[\\/]\s*")
+"""The corner of a matrix may name both axes, as in origin / dest."""
 
 
-def read_values(path: Path, dimensions: Sequence[Dimension]) -> Any:
-    """As nested lists."""
+def read_values(path: Path, name: str, dimensions: Sequence[Dimension], decimal: str | None) -> Any:
+    """Return the values of the array called `name`, as nested lists."""
     if path.suffix.lower() not in SUFFIXES or path.resolve().suffix.lower() not in SUFFIXES:
         raise ModelError(f"a model reads only tables, whose names end in {', '.join(SUFFIXES)}.")
     if path.exists() and not path.is_file():
@@ -35,16 +38,79 @@ def read_values(path: Path, dimensions: Sequence[Dimension]) -> Any:
     except DataError as error:
         # A reader's reason, in parentheses, may quote the file.
         raise ModelError(re.sub(r" \(.*\)", "", str(error).removeprefix(f"{path}: "))) from None
-    grids = [[row for row in grid if row.width and not row.is_comment] for grid in grids]
-    rows = max(grids, key=lambda rows: _likeness(rows, dimensions), default=[])
+    grids = [(s, [row for row in grid if row.width and not row.is_comment]) for s, grid in grids]
+    separator, rows = max(grids, key=lambda g: _likeness(g[1], dimensions), default=(None, []))
     if not rows:
         raise ModelError(
             f"the table lacks the labels of {dimensions[0].name}. {_shape(dimensions)}"
         )
     margin = min(_first_filled(row) for row in rows if row.width > 1 or row is rows[-1])
     rows = [Row(row.number, row.cells[margin:]) for row in rows if row.width > margin]
-    read = _by_lines if _is_long(rows, dimensions) else _by_header
-    return _as_numbers(read(rows, dimensions), dimensions)
+    rows, order = _by_names(rows, name, dimensions)
+    as_laid_out = [dimensions[k] for k in order]
+    read = _by_lines if _is_long(rows, as_laid_out) else _by_header
+    cells = {
+        tuple(at[order.index(k)] for k in range(len(order))): cell
+        for at, cell in read(rows, as_laid_out).items()
+    }
+    return _as_numbers(cells, dimensions, _decimal_mark(cells, dimensions, separator, decimal))
+
+
+def _by_names(
+    rows: list[Row], name: str, dimensions: Sequence[Dimension]
+) -> tuple[list[Row], list[int]]:
+    """Follow a header that names dimensions, and return the rows and the order of their axes.
+
+    A long table is cut down to its columns of labels and its one of values.
+    """
+    for start, header in enumerate(rows[:_HEADER_WITHIN]):
+        names = [_CORNER.split(text)[0] for text in header.names[: header.width]]
+        named = [k for k, text in enumerate(names) if names_an_axis(text, dimensions)]
+        body = [row for row in rows[start + 1 :] if row.width > 1]
+        if not named or not body or (header.width == 1 and not start):
+            continue
+        if header.width == 1:  # The rows' name, on a line of its own below the columns' labels.
+            return rows, axis_order([*names, *[None] * (len(dimensions) - 1)], dimensions)
+        down = names[: len(dimensions) - 1]
+        order = axis_order([*down, None], dimensions)
+        if len(dimensions) > 1 and _mostly(header.cells[len(down) :], dimensions[order[-1]]):
+            # As R prints a table, the corner may name the columns, and the next line the rows.
+            if rows[start + 1].width > 1 or not names_an_axis(rows[start + 1].cells[0], dimensions):
+                return rows, order
+            continue
+        if len(named) == len(dimensions):
+            # R's header is one cell short of rows that begin with their names.
+            shift = int(all(row.width == header.width + 1 for row in body))
+            body = [Row(row.number, [*row.cells[shift:], *[""] * len(names)]) for row in body]
+            kept = [*named, _value_column(names, named, body, name)]
+            body = [Row(row.number, [row.cells[k] for k in kept]) for row in body]
+            return body, axis_order([names[k] for k in named], dimensions)
+        return rows, axis_order(names[-len(dimensions) - 1 : -1], dimensions)
+    return rows, list(range(len(dimensions)))
+
+
+def _value_column(names: list[str], labels: list[int], body: list[Row], name: str) -> int:
+    """Return the column that is called after the array, or else the one that can be meant."""
+
+    def numbers_rows(k: int) -> bool:
+        cells = {as_text(to_cell(row.cells[k])) for row in body}
+        return any(cells == set(map(str, range(n, n + len(body)))) for n in (0, 1))
+
+    tests: list[Callable[[int], bool]] = [
+        lambda k: name_key(names[k]) in (name_key(name), "value"),
+        lambda k: any(is_numeric(to_cell(row.cells[k])) for row in body),
+        lambda k: k > labels[0],
+        lambda k: not numbers_rows(k),
+    ]
+    free = [k for k in range(len(names)) if k not in labels]
+    for test in tests:
+        free = list(filter(test, free)) or free
+    if len(free) != 1:
+        raise ModelError(
+            f"the table has {len(free)} columns that could hold the values. Call the right one "
+            f"'{name}'."
+        )
+    return free[0]
 
 
 def _first_filled(row: Row) -> int:
@@ -62,14 +128,15 @@ def _likeness(rows: list[Row], dimensions: Sequence[Dimension]) -> tuple[int, in
 
 def _mostly(cells: Sequence[object], dimension: Dimension) -> bool:
     """Whether these cells give at least half of the labels."""
-    return 2 * len(set(map(dimension.match, cells)) - {None}) >= len(dimension)
+    spoilt = sum(map(dimension.was_made_a_date, set(cells)))
+    return 2 * (len(set(map(dimension.match, cells)) - {None}) + spoilt) >= len(dimension)
 
 
 def _positions(cells: Sequence[object], dimension: Dimension, where: Sequence[str]) -> list[int]:
     positions = []
     for cell, place in zip(map(to_cell, cells), where, strict=True):
         if (position := dimension.match(cell)) is None:
-            if not isinstance(cell, str | float | None):
+            if not isinstance(cell, str | float | None) or dimension.was_made_a_date(cell):
                 raise ModelError(f"{place}: a spreadsheet has made a date of a label. Retype it.")
             is_like = len(as_text(cell)) <= 2 * max(map(len, dimension.positions)) + 5
             stray = dimension.lacks(as_text(cell))
@@ -189,7 +256,23 @@ def _shape(dimensions: Sequence[Dimension]) -> str:
     )
 
 
-def _as_numbers(cells: Cells, dimensions: Sequence[Dimension]) -> Any:
+def _decimal_mark(
+    cells: Cells, dimensions: Sequence[Dimension], separator: str | None, given: str | None
+) -> str:
+    """Settle the decimal mark as for a table of data, but in words that show no cell."""
+    sheet = Sheet("", [""], [list(cells.values())], range(len(cells)), separator=separator)
+    try:
+        return decimal_mark([sheet.column(0)], (), given, [])
+    except DataError:
+        values = [[to_number(str(cell), mark) for mark in ".,"] for cell in cells.values()]
+        first = next(at for at, (a, b) in zip(cells, values, strict=True) if a != b)
+        raise ModelError(
+            f"the point or comma in the value for {_named(first, dimensions)} could mark decimals "
+            'or thousands. Say which marks decimals, as in { file = "...", decimal = "," }.'
+        ) from None
+
+
+def _as_numbers(cells: Cells, dimensions: Sequence[Dimension], mark: str) -> Any:
     for k, dimension in enumerate(dimensions):
         given = {positions[k] for positions in cells}
         if absent := [f"'{x}'" for i, x in enumerate(dimension.labels) if i not in given]:
@@ -197,18 +280,6 @@ def _as_numbers(cells: Cells, dimensions: Sequence[Dimension]) -> Any:
             raise ModelError(
                 f"the table has no {what} for {dimension.name} {listed(absent)}. Add it."
             )
-    texts = [cell for cell in cells.values() if isinstance(cell, str)]
-    marks = [mark for mark in ".," if all(to_number(text, mark) is not None for text in texts)]
-    if len(marks) == 2 and (unsure := [p for p, cell in cells.items() if "," in str(cell)]):
-        raise ModelError(
-            f"the comma in the value for {_named(unsure[0], dimensions)} could mark decimals or "
-            "thousands. Write numbers without separators, and with a decimal point."
-        )
-    mark = (
-        marks[0]
-        if marks
-        else max(".,", key=lambda m: sum(to_number(t, m) is not None for t in texts))
-    )
     values = np.full([len(dimension) for dimension in dimensions], np.nan)
     for positions, cell in cells.items():
         number = to_number(cell, mark) if isinstance(cell, str) else cell

@@ -10,7 +10,7 @@ from jumpfit._model.dimensions.labels import EXAMPLE, Dimension
 from jumpfit._model.language.expressions import Expr
 from jumpfit._model.language.parsing import parse_expression
 from jumpfit._model.language.shorthand import Loop
-from jumpfit._model.language.tokens import plain, tokenize
+from jumpfit._model.language.tokens import plain, tokenize, without_quoted
 from jumpfit._model.places import brief
 
 Dimensions = Mapping[str, Dimension]
@@ -36,7 +36,7 @@ def read_key(text: str, dimensions: Dimensions, outer: Collection[str] = ()) -> 
     An index that uses one of the `outer` variables is left as it was typed.
     """
     match = _KEY.fullmatch(text.strip()) if dimensions else None
-    if not match or re.search(r"\]\s*,.*\[", match[2]):
+    if not match or re.search(r"\]\s*,.*\[", without_quoted(match[2])):
         return Key(text)
     inside, condition, marks = plain(match[2]), None, [-1]
     for _, word, position in tokenize(inside):
@@ -47,7 +47,7 @@ def read_key(text: str, dimensions: Dimensions, outer: Collection[str] = ()) -> 
     items = [inside[a + 1 : b].strip() for a, b in pairwise([*marks, len(inside)])]
     indices = [
         item
-        if set(re.findall(r"\w+", item)) & set(outer) and not _LOOP.fullmatch(item)
+        if set(re.findall(r"\w+", without_quoted(item))) & set(outer) and not _LOOP.fullmatch(item)
         else _index(item, k, items, dimensions)
         for k, item in enumerate(items)
     ]

@@ -1,6 +1,7 @@
 """A dimension's labels, and the names that have one value for each."""
 
 import numbers
+import re
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,19 +9,24 @@ from itertools import islice
 from typing import Any
 
 from jumpfit._errors import ModelError, suggest
-from jumpfit._model.language.tokens import plain
+from jumpfit._model.language.tokens import QUOTED, plain
 from jumpfit._model.limits import MAX_WRITTEN_OUT
 from jumpfit._model.places import brief
-from jumpfit._tables.sheet import as_text, name_key, to_cell
+from jumpfit._tables.names import Spellings, label_text
+from jumpfit._tables.periods import MONTHS
+from jumpfit._text import listed
 
 EXAMPLE = 'age = ["child", "adult"], or patch = 20'
 Positions = tuple[int, ...]
 
-
-def spelling(label: object) -> str:
-    """What a label shares with the ways in which tables spell it."""
-    text = plain(as_text(to_cell(label))[:1000])
-    return text if text.lstrip("-").isdecimal() else name_key(text)
+_MONTH = "|".join([*(month[:3] for month in MONTHS), "mrz", "mär", "mai", "okt", "dez"])
+_DATE = re.compile(
+    rf"\d\d?[-. /]+(?:{_MONTH})[a-z]*\.?(?:[-. /]+\d+)?|(?:{_MONTH})[a-z]*[-. /]+\d+"
+    r"|\d{1,4}([-./])\d\d?\1\d{1,4}(?:[ T].*)?",
+    re.IGNORECASE,
+)
+_TAKEN_FOR_A_DATE = re.compile(rf"\d\d?[-./]\d+|(?:{_MONTH})[a-z]*-?\d+", re.IGNORECASE)
+_BRACKETED = re.compile(r"\s*[\[(](.*)[\])]", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -50,14 +56,20 @@ class Dimension:
         return {plain(str(label)): k for k, label in enumerate(self.labels)}
 
     @cached_property
-    def _by_spelling(self) -> dict[str, int]:
-        return {spelling(label): k for k, label in enumerate(self.labels)}
+    def _spellings(self) -> Spellings:
+        return Spellings(self.labels)
 
     def match(self, cell: object) -> int | None:
-        """The position of a label from a table, whatever its case and spacing."""
-        text = spelling(cell)
-        unpadded = str(int(text)) if self.is_numbered and text.isdecimal() else text
-        return self._by_spelling.get(unpadded)
+        """Return the position of a label from a table, however that spells it."""
+        return self._spellings.find(cell)
+
+    def was_made_a_date(self, cell: object) -> bool:
+        """Tell whether a cell looks like what a spreadsheet makes of a label such as 5-9."""
+        return bool(_DATE.fullmatch(label_text(cell))) and bool(self._datelike)
+
+    @cached_property
+    def _datelike(self) -> list[str]:
+        return [f"'{x}'" for x in self.positions if _TAKEN_FOR_A_DATE.fullmatch(x)]
 
     def position(self, text: str) -> int:
         if text not in self.positions:
@@ -66,7 +78,14 @@ class Dimension:
 
     def lacks(self, text: str) -> str:
         hint = suggest(text, self.positions)
-        if self.is_numbered:
+        if alike := [f"'{self.labels[k]}'" for k in self._spellings.alike(text)][:3]:
+            hint = f"Spell it exactly as the model does: {' or '.join(alike)}."
+        elif self.was_made_a_date(text):
+            hint = (
+                f"A spreadsheet has made the date {brief(text, 40)} of a label such as "
+                f"{listed(self._datelike, 3)}. Format the column as text, and type them again."
+            )
+        elif self.is_numbered:
             hint = f"Its labels go from {self.labels[0]} to {self.labels[-1]}."
         return f"'{brief(text, 40)}' is not a label of {self.name}. {hint}"
 
@@ -83,10 +102,61 @@ class Array:
 
     @property
     def axes(self) -> list[str]:
-        """The dimensions' names, with a number on one that comes again: age, age_2."""
-        names = [dimension.name for dimension in self.dimensions]
-        repeats = [names[: k + 1].count(name) for k, name in enumerate(names)]
-        return [name + f"_{n}" * (n > 1) for name, n in zip(names, repeats, strict=True)]
+        return axis_names(self.dimensions)
+
+    def find(self, suffix: str) -> str | None:
+        """Return the member that follows the array's name in `x[a, b]`, `x(a, b)` or `x_a_b`."""
+        if inside := _BRACKETED.fullmatch(suffix):
+            ways = _splits(inside[1], self.dimensions, ",")
+        else:  # R makes x.a.b. of x[a,b].
+            ways = _splits(suffix[1:], self.dimensions, " _.-") if suffix[:1] in " _.-" else []
+        found = {self.members[positions] for positions in ways if positions in self.members}
+        return found.pop() if len(found) == 1 else None
+
+
+def _splits(text: str, dimensions: Sequence[Dimension], separators: str) -> list[Positions]:
+    """Return each way to read some text as one label of each dimension."""
+    first, *rest = dimensions
+
+    def match(label: str) -> int | None:
+        is_quoted = re.fullmatch(QUOTED, label := label.strip()) and label not in first.positions
+        return first.match(label[1:-1] if is_quoted else label)
+
+    if not rest:
+        return [] if (position := match(text)) is None else [(position,)]
+    return [
+        (position, *others)
+        for k, sign in enumerate(text)
+        if sign in separators and (position := match(text[:k])) is not None
+        for others in _splits(text[k + 1 :], rest, separators)
+    ]
+
+
+def axis_names(dimensions: Sequence[Dimension]) -> list[str]:
+    """Return the dimensions' names, with a number on one that comes again: age, age_2."""
+    names = [dimension.name for dimension in dimensions]
+    repeats = [names[: k + 1].count(name) for k, name in enumerate(names)]
+    return [name + f"_{n}" * (n > 1) for name, n in zip(names, repeats, strict=True)]
+
+
+def names_an_axis(name: object, dimensions: Sequence[Dimension]) -> bool:
+    return Spellings(axis_names(dimensions)).find(name) is not None
+
+
+def axis_order(names: Sequence[object], dimensions: Sequence[Dimension]) -> list[int]:
+    """Return which of the dimensions each of a table's axes is, given what the table calls them.
+
+    An axis that names a dimension is that one, and the others take what is left, in order. In
+    `contact[age, age]`, a plain "age" could be either, and so keeps its place.
+    """
+    axes = Spellings(own := axis_names(dimensions))
+    order: list[int | None] = []
+    for name in names:
+        k = axes.find(name)
+        is_open = k is None or f"{own[k]}_2" in own
+        order.append(None if is_open or k in order else k)
+    rest = (k for k in range(len(dimensions)) if k not in order)
+    return [next(rest) if k is None else k for k in order]
 
 
 def member(base: str, dimensions: Sequence[Dimension], positions: Positions) -> str:
@@ -105,17 +175,17 @@ def tidy_labels(entry: Any) -> int | list[str] | list[int]:
         raise ModelError(f"a dimension needs from 1 to {MAX_WRITTEN_OUT:,} labels.")
     if not is_list:
         return int(entry)
-    seen: dict[str, object] = {}
+    seen: set[str] = set()
     for label in labels:
-        is_text = isinstance(label, str) and label.isprintable() and not set(label) & set("[]")
-        if not (_is_whole(label) or (is_text and spelling(label) and len(label) <= 200)):
+        is_text = isinstance(label, str) and label.isprintable() and len(label) <= 200
+        if not (_is_whole(label) or (is_text and label.strip())):
             raise ModelError(
                 f"{brief(repr(label), 40)} cannot be a label. Write a whole number, or some text "
-                "in quotes and without square brackets."
+                "in quotes."
             )
-        if spelling(label) in seen:
-            raise ModelError(f"the label '{seen[spelling(label)]}' is given twice. Remove one.")
-        seen[spelling(label)] = label
+        if (text := plain(str(label))) in seen:
+            raise ModelError(f"the label '{text}' is given twice. Remove one.")
+        seen.add(text)
     if all(map(_is_whole, labels)):
         return list(map(int, labels))
     return [str(label).strip() for label in labels]

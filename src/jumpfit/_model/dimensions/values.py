@@ -5,18 +5,20 @@ from itertools import islice
 from typing import Any
 
 from jumpfit._errors import ModelError
-from jumpfit._model.dimensions.labels import Dimension
+from jumpfit._model.dimensions.frames import Labelled, read_frame
+from jumpfit._model.dimensions.labels import Dimension, axis_order
 from jumpfit._model.places import at
+from jumpfit._tables.names import label_text
 from jumpfit._text import counted, listed
 
 
 def has_many(value: object) -> bool:
     is_collection = isinstance(value, Iterable) and not isinstance(value, str | bytes | Set)
-    return is_collection and getattr(value, "ndim", 1) > 0
+    return (is_collection or hasattr(value, "get_columns")) and getattr(value, "ndim", 1) > 0
 
 
 def as_lists(value: Any, dimensions: Sequence[Dimension], read: Callable[[Any], Any]) -> Any:
-    """`read` checks each single value. Rows are the first index."""
+    """Return nested lists whose rows are the first index. `read` checks each single value."""
     if not dimensions:
         if has_many(value):
             raise ModelError("there are more levels of values than indices. Give one value here.")
@@ -26,9 +28,8 @@ def as_lists(value: Any, dimensions: Sequence[Dimension], read: Callable[[Any], 
         raise ModelError(
             f"there is one value, but {dimension.name} needs a list of {len(dimension)}."
         )
-    rows = _in_order(pairs, dimension) if (pairs := _labelled(value, dimension)) else None
-    if rows is None:
-        rows = list(islice(value.to_numpy() if hasattr(value, "to_numpy") else value, 10**6))
+    along = _first_axis(value, dimensions)
+    rows = _in_order(along, dimension) if isinstance(along, Labelled) else along
     if len(rows) != len(dimension):
         raise ModelError(
             f"it has {counted(len(rows), 'row' if rest else 'value')}, but {dimension.name} has "
@@ -41,32 +42,31 @@ def as_lists(value: Any, dimensions: Sequence[Dimension], read: Callable[[Any], 
     return lists
 
 
-def _labelled(value: Any, dimension: Dimension) -> list[tuple[object, Any]]:
-    """Along the first axis. Empty if it has no labels but 0, 1, 2, ..."""
-    if isinstance(value, Mapping):
-        return list(value.items())
-    if hasattr(value, "dims"):  # xarray's
-        axis = dimension.name if dimension.name in value.dims else value.dims[0]
-        labels = value[axis].values.tolist()
-        pairs = [(label, value.isel({axis: k}, drop=True)) for k, label in enumerate(labels)]
-        return pairs if axis in value.coords else []
-    if hasattr(value, "get_columns"):  # polars', whose first column may hold the labels
-        rows = value.rows(named=True)
-        first = value.columns[0]
-        is_labelled = bool(rows) and isinstance(rows[0][first], str)
-        return [(row.pop(first), row) for row in rows] if is_labelled else []
-    if not hasattr(value, "iloc") or (
-        type(value.index).__name__ == "RangeIndex" and not value.index.start
-    ):
-        return []
-    return [(label, value.iloc[k]) for k, label in enumerate(value.index)]
+def _first_axis(value: Any, dimensions: Sequence[Dimension]) -> list[Any]:
+    """Return what lies along the first dimension, with its labels if it has any."""
+    if isinstance(value, Labelled | Mapping):
+        return Labelled(value.items() if isinstance(value, Mapping) else value)
+    if hasattr(value, "dims"):
+        return _from_xarray(value, dimensions)
+    if hasattr(value, "get_columns") or hasattr(value, "iloc"):
+        return read_frame(value, dimensions)
+    return list(islice(value.to_numpy() if hasattr(value, "to_numpy") else value, 10**6))
 
 
-def _in_order(pairs: list[tuple[object, Any]], dimension: Dimension) -> list[Any]:
+def _from_xarray(value: Any, dimensions: Sequence[Dimension]) -> list[Any]:
+    order = axis_order(value.dims[: len(dimensions)], dimensions)
+    axis = value.dims[order.index(0) if 0 in order else 0]
+    axis = dimensions[0].name if dimensions[0].name in value.dims else axis
+    rows = [value.isel({axis: k}, drop=True) for k in range(value.sizes[axis])]
+    is_labelled = axis in value.coords
+    return Labelled(zip(value[axis].values.tolist(), rows, strict=True)) if is_labelled else rows
+
+
+def _in_order(pairs: Labelled, dimension: Dimension) -> list[Any]:
     found: dict[int, Any] = {}
     for label, row in pairs:
         if (position := dimension.match(label)) is None:
-            raise ModelError(dimension.lacks(str(label)))
+            raise ModelError(dimension.lacks(label_text(label)))
         if position in found:
             raise ModelError(
                 f"the label '{dimension.labels[position]}' is given twice. Remove one."

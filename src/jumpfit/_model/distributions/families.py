@@ -20,6 +20,7 @@ from jumpfit._model.language.expressions import (
     evaluate,
     where,
 )
+from jumpfit._model.language.rounding import at_instants
 from jumpfit._relations import RELATIONS
 
 Support = Literal["real", "positive", "count"]
@@ -232,6 +233,10 @@ class Distribution:
     @property
     def is_exact(self) -> bool:
         return self.moments[1] == ZERO
+
+    def at_instants(self) -> "Distribution":
+        """Return the same, allowing for the rounding of the times at which it is worked out."""
+        return Distribution(self.name, tuple(map(at_instants, self.arguments)))
 
     def log_density(self, value: Expr) -> Expr:
         """NaN where the arguments are not valid."""

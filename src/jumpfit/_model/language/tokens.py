@@ -27,10 +27,11 @@ _TYPOGRAPHY = {
 _PLAIN = str.maketrans({sign: plain for plain, signs in _TYPOGRAPHY.items() for sign in signs})
 
 NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+QUOTED = "\"[^\"]*\"|'[^']*'"
 _TOKEN = re.compile(
     rf"""(?P<number>{NUMBER})
     |(?P<name>(?:\w|[^\x00-\x7f\s])+)
-    |(?P<quoted>"[^"]*"|'[^']*')
+    |(?P<quoted>{QUOTED})
     |(?P<sign>\*\*|[<>=!]=|\S)""",
     re.VERBOSE,
 )
@@ -52,6 +53,11 @@ def plain(text: str) -> str:
             "Name its repeated parts under [derived]."
         )
     return text.translate(_PLAIN).strip()
+
+
+def without_quoted(text: str) -> str:
+    """Return the text with each quoted label blanked out, so that its signs mean nothing."""
+    return re.sub(QUOTED, lambda label: "_" * len(label[0]), text)
 
 
 def show_number(value: float) -> str:

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 
-from jumpfit._model.sbml.cautions import listed, warn
+from jumpfit._errors import warn_caller
 from jumpfit._model.sbml.markup import Node
+from jumpfit._text import listed
 
 _LEVEL_2 = {
     "unit": {"exponent": "1", "scale": "0", "multiplier": "1"},
@@ -47,7 +48,7 @@ def fill_in_defaults(root: Node) -> list[str]:
 
 def warn_of_defaults(filled: list[str]) -> None:
     if filled:
-        warn(
+        warn_caller(
             "The SBML file leaves out attributes that Level 3 asks for, so they take Level 2's "
             f"defaults: {'; '.join(filled)}. Write them in the file to confirm or change this."
         )

@@ -15,6 +15,11 @@ from jumpfit._model.sbml.markup import Node, parse, unparse
 from jumpfit._model.sbml.numerals import write_numbers_plainly
 from jumpfit._model.sbml.packages import remove_packages
 
+_NEED_MATH = (
+    *("trigger", "priority", "delay", "eventAssignment"),
+    *("initialAssignment", "assignmentRule", "rateRule", "algebraicRule", "constraint"),
+)
+
 
 @dataclass(frozen=True)
 class Document:
@@ -27,6 +32,7 @@ def read_document(path: Path) -> Document:
     root = parse(re.sub(r"\A(\s*)<\?xml\s[^>]*\?>", r"\1", read_text(path, MAX_SBML_BYTES)))
     _remove_remarks(root)
     remove_packages(root)
+    _remove_what_has_no_math(root)
     write_numbers_plainly(root)
     undirected = frozenset(
         node.attributes.get("id", "")
@@ -47,6 +53,27 @@ def _remove_remarks(root: Node) -> None:
             node.content = [child for child in node.children if child.namespace == NAMESPACE]
         else:
             node.content = [p for p in node.content if isinstance(p, str) or p.name != "notes"]
+
+
+def _remove_what_has_no_math(root: Node) -> None:
+    """From Level 3 Version 2 on, an element without its formula is as if it were not there.
+
+    An event with no trigger never fires.
+    """
+    if (root.attributes.get("level", "").strip(), root.attributes.get("version", "").strip()) < (
+        "3",
+        "2",
+    ):
+        return
+
+    def is_void(node: Node) -> bool:
+        inside = {child.name: child for child in node.children}
+        if node.name == "event":
+            return "trigger" not in inside or is_void(inside["trigger"])
+        return node.name in _NEED_MATH and not ("math" in inside and inside["math"].children)
+
+    for node in root.walk():
+        node.content = [part for part in node.content if isinstance(part, str) or not is_void(part)]
 
 
 def _check(sbml: Element) -> None:

@@ -15,6 +15,7 @@ from jumpfit._model.sbml.ordering import (
     Event,
     check_interruptions,
     check_priorities,
+    overtaken,
     warn_of_open_order,
 )
 from jumpfit._model.sbml.symbols import Symbols, is_count, is_species, label, rounded
@@ -46,12 +47,15 @@ def add_events(sections: Sections, values: Values, annotation: Annotation) -> No
             is_scheduled = event.getId() in annotation.schedules
             triggers[name] = TIME if is_scheduled else symbols.formula(event.getTrigger())
             changes[name] = _read_changes(event, values)
-    order = _order(named, triggers, changes, values, annotation)
+    order, early = _order(named, triggers, changes, values, annotation)
     targets = dict.fromkeys(target for change in changes.values() for target in change)
     for target in [target for target in targets if target not in values.species]:
         _hold_in_species(target, [c for c in changes.values() if target in c], sections, values)
     # An entry that overrides an event takes the place that is kept for it here.
-    sections["interventions"] = dict.fromkeys(order)
+    sections["interventions"] = {}
+    for name in early:
+        _take_values_first(name, triggers[name], changes[name], sections, values)
+    sections["interventions"] |= dict.fromkeys(order)
     for name, event in events.items():
         with at(label(event)):
             if schedule := annotation.schedules.get(event.getId()):
@@ -59,6 +63,19 @@ def add_events(sections: Sections, values: Values, annotation: Annotation) -> No
             else:
                 entry = _intervention(event, triggers[name], changes[name], values)
             sections["interventions"][name] = entry
+
+
+def _take_values_first(
+    name: str, when: Expr, changes: Changes, sections: Sections, values: Values
+) -> None:
+    """Keep an event's new counts in species of their own, before any event of that instant acts."""
+    kept = {}
+    for target, value in changes.items():
+        if not value.names.isdisjoint(values.varying):
+            holder = values.symbols.fresh(f"{name}_{target}")
+            sections["species"][holder], kept[holder], changes[target] = 0, value, Name(holder)
+    entry = {"when": str(as_entry(when)), "set": _as_entries(kept)}
+    sections["interventions"][values.symbols.fresh(f"{name}_triggered")] = entry
 
 
 def _named_events(symbols: Symbols) -> dict[str, Element]:
@@ -78,8 +95,11 @@ def _order(
     changes: Mapping[str, Changes],
     values: Values,
     annotation: Annotation,
-) -> list[str]:
-    """The names in the order of acting. Only the events that no entry overrides have `changes`."""
+) -> tuple[list[str], list[str]]:
+    """Return the names in the order of acting, and those whose values must be taken beforehand.
+
+    Only the events that no entry overrides have `changes`.
+    """
     priorities = {name: _priority(event, values) for name, event in events.items()}
     for name in changes:
         if events[name].isSetPriority() and priorities[name] is None and len(changes) > 1:
@@ -90,6 +110,7 @@ def _order(
         Event(
             name,
             triggers[name],
+            nominal_trigger=values.with_constants(triggers[name]),
             watches=_inputs([triggers[name]], values),
             reads=_inputs(changes[name].values(), values),
             sets=frozenset(changes[name]),
@@ -100,19 +121,21 @@ def _order(
         for name in order
         if name in changes
     ]
+    early = overtaken(outlines, values.symbols.start)
     if not ranks:
         warn_of_open_order(outlines)
-        return order
+        return order, early
     check_priorities(outlines, values.symbols.start)
     if [events[name].getId() for name in order] != annotation.order:
         check_interruptions(outlines, values.symbols.start)
-    return order
+    return order, early
 
 
 def _priority(event: Element, values: Values) -> float | None:
     if event.isSetPriority():
         with contextlib.suppress(ModelError):
-            if isinstance(priority := values.symbols.formula(event.getPriority()), Number):
+            priority = values.with_constants(values.symbols.formula(event.getPriority()))
+            if isinstance(priority, Number):
                 return None if math.isnan(priority.value) else priority.value
     return None
 

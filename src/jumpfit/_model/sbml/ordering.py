@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 
-from jumpfit._errors import ModelError
+from jumpfit._errors import ModelError, warn_caller
 from jumpfit._model.language.expressions import Call, Expr, Name, Number
-from jumpfit._model.sbml.cautions import warn
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,25 @@ class Event:
     priority: float | None = None
     reads_when_triggered: bool = False
     is_persistent: bool = True
+    nominal_trigger: Expr | None = None
+    """With the constants' values in it, which `params` may yet override."""
+
+    @property
+    def reads_late(self) -> frozenset[str]:
+        """What its new counts take from the state as it is when it acts."""
+        return frozenset() if self.reads_when_triggered else self.reads
+
+
+def overtaken(events: Sequence[Event], start: float) -> list[str]:
+    """Return those whose values are from their trigger's time, if another may act before them."""
+    return list(
+        dict.fromkeys(
+            second.name
+            for first, second in combinations(events, 2)
+            if second.reads_when_triggered and first.sets & second.reads
+            if _may_coincide(first, second, start)
+        )
+    )
 
 
 def check_priorities(events: Sequence[Event], start: float) -> None:
@@ -51,11 +69,10 @@ def warn_of_open_order(events: Sequence[Event]) -> None:
     """For a file without priorities."""
     for first, second in combinations(events, 2):
         if _coincide(first, second) and _interfere(first, second):
-            warn(
+            warn_caller(
                 f"The SBML events '{first.name}' and '{second.name}' fire together, and have no "
-                "priorities. They act in the order written, each on the counts that the one "
-                "before left. To confirm this or choose another order, give them priorities and "
-                'useValuesFromTriggerTime="false".'
+                "priorities. They act in the order written. To confirm this or choose another "
+                "order, give them priorities."
             )
             return
 
@@ -63,7 +80,7 @@ def warn_of_open_order(events: Sequence[Event]) -> None:
 def warn_of_interruptions(events: Sequence[Event]) -> None:
     """For an export."""
     for first, second, third in _interruptions(events, _coincide):
-        warn(
+        warn_caller(
             f"SBML tests the condition of '{third}' between '{first}' and '{second}' when those "
             "are due together, and jumpfit tests it after both, so other tools may differ. Merge "
             "the two to be sure. jumpfit reads the file back as it was."
@@ -77,11 +94,6 @@ def _disagreement(first: Event, second: Event) -> str | None:
         return "their priorities leave the order open. Give them different priorities"
     pairs = [(first, second), (second, first)] if is_open else [(first, second)]
     for one, other in pairs:
-        if other.reads_when_triggered and one.sets & other.reads:
-            return (
-                f"'{other.name}' uses values from before '{one.name}' acts. Set "
-                'useValuesFromTriggerTime="false"'
-            )
         if not other.is_persistent and one.sets & other.watches:
             return f"'{one.name}' may cancel '{other.name}'. Set persistent=\"true\""
     return None
@@ -101,7 +113,7 @@ def _interruptions(
 
 
 def _interfere(first: Event, second: Event) -> bool:
-    return bool(first.sets & (second.reads | second.sets) or second.sets & first.reads)
+    return bool(first.sets & (second.reads_late | second.sets) or second.sets & first.reads_late)
 
 
 def _may_coincide(first: Event, second: Event, start: float) -> bool:
@@ -114,10 +126,8 @@ def _may_coincide(first: Event, second: Event, start: float) -> bool:
 
 
 def _coincide(first: Event, second: Event) -> bool:
-    instant = _instant(first.trigger)
-    return first.trigger == second.trigger or (
-        instant is not None and instant == _instant(second.trigger)
-    )
+    one, other = (event.nominal_trigger or event.trigger for event in (first, second))
+    return one == other or (_instant(one) is not None and _instant(one) == _instant(other))
 
 
 def _instant(trigger: Expr) -> float | None:

@@ -3,14 +3,13 @@
 import contextlib
 from collections.abc import Collection, Iterable
 
-from jumpfit._errors import ModelError
+from jumpfit._errors import ModelError, warn_caller
 from jumpfit._model.equations import read_equation
 from jumpfit._model.language.expressions import Call, Expr, Name
 from jumpfit._model.parts import Reaction
 from jumpfit._model.places import at, brief
 from jumpfit._model.printing import show, show_equation
 from jumpfit._model.reactions import read_reaction
-from jumpfit._model.sbml.cautions import listed, warn
 from jumpfit._model.sbml.kinetics import cancel, mass_action_rate, split_reversible
 from jumpfit._model.sbml.library import Element
 from jumpfit._model.sbml.mathml import as_entry, checked
@@ -18,6 +17,7 @@ from jumpfit._model.sbml.symbols import is_species, label
 from jumpfit._model.sbml.units import is_whole
 from jumpfit._model.sbml.values import Values, is_boundary
 from jumpfit._model.scope import Scope
+from jumpfit._text import listed
 
 
 def read_reactions(values: Values, undirected: Collection[str]) -> dict[str, Reaction | None]:
@@ -45,7 +45,7 @@ def read_reactions(values: Values, undirected: Collection[str]) -> dict[str, Rea
                 as_entry(reaction.rate)
                 reactions[reaction.name] = reaction
     if one_way:
-        warn(
+        warn_caller(
             f"The SBML file gives no backward rate for {listed(one_way)}, and does not say what is "
             'reversible, so each goes one way. To confirm this, give it reversible="false".'
         )

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jumpfit._errors import ModelError, suggest
+from jumpfit._errors import ModelError, suggest, warn_caller
 from jumpfit._model.dimensions.layout import Layout
 from jumpfit._model.language.expressions import ONE
 from jumpfit._model.language.tokens import tokenize
@@ -10,7 +10,6 @@ from jumpfit._model.limits import MAX_ENTRIES
 from jumpfit._model.parts import Reaction
 from jumpfit._model.places import at
 from jumpfit._model.sbml.annotation import read_annotation
-from jumpfit._model.sbml.cautions import warn
 from jumpfit._model.sbml.document import Document, read_document
 from jumpfit._model.sbml.events import add_events, remove_tallies
 from jumpfit._model.sbml.library import Element
@@ -93,7 +92,7 @@ def _refuse_other_dynamics(symbols: Symbols) -> None:
                     "in the stoichiometries or in the kinetic laws."
                 )
     if model.getNumConstraints():
-        warn("The SBML file's constraints are not checked on paths.")
+        warn_caller("The SBML file's constraints are not checked on paths.")
 
 
 def _overlay(below: Sections, above: Sections) -> Sections:

@@ -8,16 +8,16 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 
-from jumpfit._errors import ModelError
+from jumpfit._errors import ModelError, warn_caller
 from jumpfit._model.equations import read_equation
 from jumpfit._model.language.expressions import Number, substitute
 from jumpfit._model.parts import Reaction
 from jumpfit._model.places import at
 from jumpfit._model.reactions import read_reaction
-from jumpfit._model.sbml.cautions import listed, warn
 from jumpfit._model.sbml.symbols import Symbols
 from jumpfit._model.scope import Scope, read_expression
 from jumpfit._model.sections import Sections, place
+from jumpfit._text import listed
 
 _EMPTY_SET = 291
 """The Systems Biology Ontology's term for a species that stands for nothing."""
@@ -47,7 +47,7 @@ def warn_of_empty_sources(sections: Sections, symbols: Symbols, scope: Scope) ->
 
 def _warn(takers: list[Reaction], source: str, trouble: str) -> None:
     names = [f"'{taker.name}'" for taker in takers]
-    warn(
+    warn_caller(
         f"The SBML reaction{'s' * (len(names) > 1)} {listed(names)} {trouble} and a reaction needs "
         f"its reactants. If '{source}' stands for an endless supply, give it "
         'boundaryCondition="true" or take it out of the reactants'

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jumpfit._errors import ModelError
+from jumpfit._errors import ModelError, warn_caller
+from jumpfit._model.language.rounding import whole_if_close
 from jumpfit._model.limits import MAX_COUNT
-from jumpfit._model.sbml.cautions import warn
 from jumpfit._model.sbml.library import Element, libsbml
 
 AVOGADRO = 6.02214076e23
@@ -20,7 +20,7 @@ _MOLECULES = {"item": 1.0, "dimensionless": 1.0, "mole": AVOGADRO, "avogadro": A
 
 def is_whole(value: float) -> bool:
     """Allowing for the rounding in a concentration times a volume."""
-    return math.isfinite(value) and math.isclose(value, round(value), rel_tol=1e-12)
+    return math.isfinite(value) and float(whole_if_close(value)).is_integer()
 
 
 def check_scale(scale: object) -> float:
@@ -45,7 +45,7 @@ def find_scale(model: Element, amounts: Mapping[str, float]) -> float:
     tells = any(amounts.values()) or not any(size < 1e-3 for size in sizes)
     if scale >= MAX_COUNT and tells and all(map(is_whole, amounts.values())):
         if units != {"substance"} or model.getUnitDefinition("substance") is not None:
-            warn(
+            warn_caller(
                 f"The SBML file's unit of substance is {scale:.3g} molecules, too many to count, "
                 "so its whole-number amounts are read as molecules. To confirm this, or to choose "
                 "otherwise, give sbml_scale."

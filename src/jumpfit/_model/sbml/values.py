@@ -1,10 +1,9 @@
 """Species, parameters and compartments as entries of [species], [parameters] and [derived]."""
 
-from jumpfit._errors import ModelError
+from jumpfit._errors import ModelError, warn_caller
 from jumpfit._model.language.expressions import Expr, Number, substitute
 from jumpfit._model.limits import MAX_COUNT
 from jumpfit._model.places import at
-from jumpfit._model.sbml.cautions import warn
 from jumpfit._model.sbml.library import Element
 from jumpfit._model.sbml.mathml import as_entry, checked
 from jumpfit._model.sbml.symbols import Symbols, is_species, label, rounded
@@ -56,6 +55,13 @@ class Values:
             sections["parameters"][name] = value
         return sections
 
+    def with_constants(self, expr: Expr) -> Expr:
+        """An expression with the file's own numbers for what neither changes nor is overridden."""
+        names = expr.names - self.varying - self.symbols.overrides.keys()
+        return substitute(
+            expr, {name: self._nominal[name] for name in names & self._nominal.keys()}
+        )
+
     def at_start(self, expr: Expr) -> Expr:
         """An expression with the initial values in it. Those drawn at random stay as names."""
         return substitute(expr, self._initial)
@@ -93,7 +99,7 @@ class Values:
                     f"it one. {GIVE_SCALE}"
                 )
             if 0 < nominal.value <= 0.5:
-                warn(
+                warn_caller(
                     f"The SBML species '{name}' starts at {nominal.value:.2g} molecules, which "
                     "rounds to none. Check the units, or give a larger sbml_scale."
                 )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jumpfit._errors import ModelError
+from jumpfit._errors import ModelError, warn_caller
 from jumpfit._model.description import written_hazard
 from jumpfit._model.flattening import flattened
 from jumpfit._model.language.expressions import TIME, Call, Expr, Name, as_expr, compute, substitute
@@ -16,7 +16,6 @@ from jumpfit._model.parts import Intervention, Parts, Reaction, Schedule
 from jumpfit._model.places import at
 from jumpfit._model.reactions import reactant_factors
 from jumpfit._model.sbml.annotation import Annotation
-from jumpfit._model.sbml.cautions import warn
 from jumpfit._model.sbml.library import Element, libsbml
 from jumpfit._model.sbml.mathml import DEFINED, write
 from jumpfit._model.sbml.ordering import Event, warn_of_interruptions
@@ -56,7 +55,9 @@ def write_sbml(model: Parts, sections: Sections) -> str:
             "for each series. To export the network, remove that index."
         )
     if model.stationary:
-        warn("SBML has no stationary start, so other tools will start from the counts as written.")
+        warn_caller(
+            "SBML has no stationary start, so other tools will start from the counts as written."
+        )
     sections = without_series_index(sections)[0]
     if model.dimensions or model.stages:
         flat = Model(**flattened(model, sections))
@@ -103,7 +104,7 @@ class _Writer:
         model, sections = self.model, self.written
         random = [name for name, count in model.species.items() if count.name != "Exact"]
         if random:
-            warn(
+            warn_caller(
                 f"SBML has no random initial counts, so other tools will start {', '.join(random)} "
                 "at the mean. jumpfit reads the distributions back."
             )
@@ -195,7 +196,7 @@ class _Writer:
         else:
             when = read_expression(entry["when"])
             if _tests_an_instant(intervention.when):
-                warn(
+                warn_caller(
                     f"SBML tools may step over the instants at which '{intervention.name}' acts. "
                     "Write its times with 'at' or 'every' to be sure."
                 )

@@ -40,6 +40,10 @@ _SHOWN = {
     "in_90": ("in 90 %", "{:.2f}"),
 }
 _BOUNDS = {"q5": 0.05, "q25": 0.25, "q75": 0.75, "q95": 0.95}
+OWN_BASELINE = (
+    "The relative WIS is against jumpfit's own baseline, and is not a hub's own figure: a hub has "
+    "another baseline, and compares models in pairs."
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,12 @@ class Backtest:
         import pandas as pd
 
         frame = pd.DataFrame(self.rows)
-        frame.attrs = {"seed": self.seed, "notes": self.notes, "warnings": self.warnings}
+        frame.attrs = {
+            "seed": self.seed,
+            "notes": self.notes,
+            "baseline": OWN_BASELINE,
+            "warnings": self.warnings,
+        }
         return frame
 
     def by_horizon(self) -> list[dict[str, Any]]:

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from jumpfit._arrays import Floats, Ints
 from jumpfit._results.labelling import families, label_of
+from jumpfit._results.paths import Selection, select
 from jumpfit._results.plots import canvas
 from jumpfit._results.plots.canvas import BLUE, GREY, INK, RED, Block
 from jumpfit._results.plots.histograms import draw_histograms, histograms
-from jumpfit._results.plots.predictions import Selection, event_columns, select
+from jumpfit._results.plots.predictions import event_columns
 from jumpfit._results.plots.surprise import SURPRISE, Check, check_rows
 from jumpfit._results.record import FitRecord
 from jumpfit._text import counted

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from jumpfit._data.data import Series
 from jumpfit._results.datasets import hidden_names
 from jumpfit._results.labelling import families, label_of
+from jumpfit._results.paths import Selection, select
 from jumpfit._results.plots import canvas
 from jumpfit._results.plots.canvas import BLUE, ORANGE, Block
 from jumpfit._results.plots.histograms import draw_histograms, histograms
@@ -19,10 +20,8 @@ from jumpfit._results.plots.predictions import (
     Band,
     Horizon,
     Paths,
-    Selection,
     Track,
     event_columns,
-    select,
 )
 from jumpfit._results.record import FitRecord
 
@@ -153,7 +152,7 @@ def _column(paths: Paths, series: Series, column: str, axes: Axes) -> None:
 
 def _newcomer(paths: Paths, column: str, axes: Axes) -> None:
     assert paths.newcomer is not None
-    draws = paths.newcomer["observed"].isel(series=0).sel(column=column).to_numpy()
+    draws = paths.newcomer["observed"].sel(column=column).to_numpy()
     draws = draws.cumsum(axis=1) if column in event_columns(paths.fit.model) else draws
     band = Band.of(paths.newcomer["time"].to_numpy(), draws)
     canvas.band(axes, band.times, band.quantiles, ORANGE)

@@ -3,61 +3,41 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from jumpfit._arrays import Floats, Mask
-from jumpfit._data.data import Series
+from jumpfit._data.data import Data, Series
 from jumpfit._data.schedules import future_schedule
 from jumpfit._data.times import Times, is_dated
-from jumpfit._errors import JumpfitError, suggest
+from jumpfit._errors import JumpfitError
 from jumpfit._model.model import Model
 from jumpfit._model.parts import Events
 from jumpfit._results import paths
-from jumpfit._results.datasets import hidden_names, own_rows
+from jumpfit._results.datasets import hidden_names, of_one_series, own_rows
 from jumpfit._results.labelling import families, picked
 from jumpfit._results.plots.canvas import LEVELS
 from jumpfit._results.plots.horizon import counters_in, default_times
 from jumpfit._results.record import FitRecord
-from jumpfit._tables.sheet import as_text
+from jumpfit._runs.arguments import seed_or_new
+from jumpfit._runs.simulating import Runs
 
 Horizon = Iterable[Any] | xr.Dataset | Literal[False] | None
 """The times of a forecast, or one already made; None for a short one; False for none."""
-Selection = str | int | Iterable[str | int] | None
-"""The names of one or more series; None for all."""
-
-
-def select(fit: FitRecord, series: Selection) -> list[Series]:
-    if series is None:
-        return list(fit.data.series)
-    known = {one.name: one for one in fit.data.series if one.name is not None}
-    if not known:
-        raise JumpfitError("series was given, but the model has no `series` column. Leave it out.")
-    is_one = isinstance(series, str) or not isinstance(series, Iterable)
-    given: Any = [series] if is_one else series
-    names = list(dict.fromkeys(map(as_text, given)))
-    if not names:
-        raise JumpfitError("series is empty. Name at least one, or leave it out to see them all.")
-    for name in names:
-        if name not in known:
-            raise JumpfitError(f"series: the data have no series '{name}'. {suggest(name, known)}")
-    return [known[name] for name in names]
 
 
 def event_columns(model: Model) -> set[str]:
     return {entry.column for entry in model.observations if isinstance(entry, Events)}
 
 
-def of_series(runs: xr.Dataset, series: Series) -> xr.Dataset:
-    """The runs at the rows of one series. Replicates share theirs."""
-    if series.name is None:
-        return runs.isel(time=np.unique(series.times, return_inverse=True)[1])
-    return runs.sel(series=series.name, time=series.labels)
+def at_each_row(runs: xr.Dataset, series: Series) -> xr.Dataset:
+    """Give replicates the runs that they share, from a dataset that has each time once."""
+    return runs.isel(time=np.unique(series.times, return_inverse=True)[1])
 
 
 @dataclass(frozen=True)
@@ -96,30 +76,32 @@ class Track:
 @dataclass(frozen=True)
 class Paths:
     fit: FitRecord
-    states: xr.Dataset
-    forecast: xr.Dataset | None
+    states: Mapping[str | None, Runs]
+    """By series."""
+    forecast: Mapping[str | None, xr.Dataset] | None
     forecast_failure: str = ""
     """Why the default forecast could not be made."""
     newcomer: xr.Dataset | None = None
     """If series differ: a new one, with the times and covariates of the longest."""
-    _by_series: dict[Series, Any] = field(default_factory=dict)
+    _by_series: dict[Series, xr.Dataset] = field(default_factory=dict)
 
     @classmethod
     def of(cls, fit: FitRecord, forecast: Horizon, runs: int, seed: int | None) -> Paths:
-        seed, ahead, forecast_failure = fit.seed if seed is None else seed, None, ""
+        seed, ahead, forecast_failure = fit.seed if seed is None else seed_or_new(seed), None, ""
 
-        def run_ahead(times: Iterable[Any]) -> xr.Dataset:
+        def run_ahead(schedule: Data) -> dict[str | None, xr.Dataset]:
             # No warning of a long first count is due, since `_track` leaves that count out.
-            return paths.forecast(fit, future_schedule(fit.model, fit.data, times), runs, seed)
+            drawn = paths.forecast(fit, schedule, runs, seed)
+            return {each.series.name: of_one_series(fit.model, each) for each in drawn}
 
         if isinstance(forecast, xr.Dataset):
-            ahead = _checked_forecast(fit, forecast)
+            ahead = _by_series(fit, _checked_forecast(fit, forecast))
         elif forecast is not None and forecast is not False:
-            ahead = run_ahead(forecast)
-        states = paths.states(fit, runs, seed)
+            ahead = run_ahead(future_schedule(fit.model, fit.data, forecast))
+        states = {each.series.name: each for each in paths.states(fit, runs, seed)}
         if forecast is None and (times := default_times(fit)) is not None:
             try:
-                ahead = run_ahead(times)
+                ahead = run_ahead(future_schedule(fit.model, fit.data, times))
             except JumpfitError as error:  # A population may explode soon after the data end.
                 forecast_failure = str(error)
         newcomer = None
@@ -128,7 +110,7 @@ class Paths:
             once = longest.take(np.unique(longest.times, return_index=True)[1])
             unseen = replace(once, name="a new " + max(map(str, fit.data.names), key=len))
             with suppress(JumpfitError):  # The common distribution's tail may explode.
-                newcomer = paths.forecast(fit, replace(fit.data, series=(unseen,)), runs, seed)
+                [newcomer] = run_ahead(replace(fit.data, series=(unseen,))).values()
         return cls(fit, states, ahead, forecast_failure, newcomer)
 
     def state(self, series: Series, name: str) -> Track:
@@ -154,12 +136,9 @@ class Paths:
     def _of(self, series: Series) -> tuple[xr.Dataset, xr.Dataset | None]:
         """Its states and its forecast."""
         if series not in self._by_series:
-            ahead = self.forecast
-            if ahead is not None and series.name is not None:
-                # Numbers are days since each series' own start, so dated ones may differ in times.
-                ahead = own_rows(self.fit.model, ahead.sel(series=series.name))
-            self._by_series[series] = of_series(self.states, series), ahead
-        return cast(tuple[xr.Dataset, xr.Dataset | None], self._by_series[series])
+            states = of_one_series(self.fit.model, self.states[series.name])
+            self._by_series[series] = at_each_row(states, series)
+        return self._by_series[series], self.forecast[series.name] if self.forecast else None
 
     def _track(
         self,
@@ -188,6 +167,13 @@ class Paths:
                 is_joined and bool(kept.any()) and _alike(gaps[kept][0], seen[-1] - seen[-2])
             )
         return Track(before, Band.of(times, future, kept), is_joined, values)
+
+
+def _by_series(fit: FitRecord, runs: xr.Dataset) -> dict[str | None, xr.Dataset]:
+    """Numbers are days since each series' own start, so dated ones may differ in their times."""
+    if fit.data.names == [None]:
+        return {None: runs}
+    return {name: own_rows(fit.model, runs.sel(series=name)) for name in fit.data.names}
 
 
 def _checked_forecast(fit: FitRecord, runs: xr.Dataset) -> xr.Dataset:

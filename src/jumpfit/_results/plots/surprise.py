@@ -12,8 +12,9 @@ from jumpfit._arrays import Floats, Ints, Mask
 from jumpfit._data.data import Series
 from jumpfit._relations import RELATIONS
 from jumpfit._results.paths import one_step_ahead
-from jumpfit._results.plots.predictions import Band, event_columns, of_series
+from jumpfit._results.plots.predictions import Band, event_columns
 from jumpfit._results.record import FitRecord
+from jumpfit._runs.arguments import seed_or_new
 
 CHECK_RUNS = 2000
 SURPRISE = float(ndtri(0.975))
@@ -38,10 +39,10 @@ class Check:
 
 
 def check_rows(fit: FitRecord, series: Iterable[Series], seed: int | None) -> Iterator[Check]:
-    runs = one_step_ahead(fit, CHECK_RUNS, fit.seed if seed is None else seed)
-    events = event_columns(fit.model)
+    drawn = one_step_ahead(fit, CHECK_RUNS, fit.seed if seed is None else seed_or_new(seed))
+    runs, events = {each.series.name: each for each in drawn}, event_columns(fit.model)
     for one in series:
-        observed = of_series(runs, one)["observed"].to_numpy()
+        observed = runs[one.name].observed[:, np.unique(one.times, return_inverse=True)[1]]
         for k, column in enumerate(fit.model.columns):
             draws, values = observed[..., k], one.values[:, k]
             values = np.nan_to_num(values) if column in events else values

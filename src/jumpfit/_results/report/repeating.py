@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
@@ -16,7 +14,7 @@ from jumpfit._data.data import Series, spell_cell
 from jumpfit._data.times import spell
 from jumpfit._results.record import FitRecord
 from jumpfit._results.text import sampler_in_words
-from jumpfit._text import as_cell_text
+from jumpfit._text import csv_line
 from jumpfit._version import __version__
 
 _METHODS = {
@@ -75,9 +73,8 @@ def files(fit: FitRecord) -> dict[str, str]:
 
 
 def _rows(series: Series, times: Floats, cells: Iterable[Iterable[str]]) -> Iterator[list[str]]:
-    name = [] if series.name is None else [as_cell_text(series.name)]
     for time, row in zip(series.clock.to_times(times), cells, strict=True):
-        yield [*name, spell(time), *row]
+        yield [*filter(None, [series.name]), spell(time), *row]
 
 
 def _covariate_rows(series: Series, names: Sequence[str]) -> Iterator[list[str]]:
@@ -89,7 +86,5 @@ def _covariate_rows(series: Series, names: Sequence[str]) -> Iterator[list[str]]
     return _rows(series, times, (map(spell_cell, row) for row in values))
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([list(map(as_cell_text, header)), *rows])
-    return text.getvalue()
+def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "".join(map(csv_line, [header, *rows]))

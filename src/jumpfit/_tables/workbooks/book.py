@@ -34,14 +34,17 @@ def read_workbook(source: str, raw: bytes, wanted: Collection[str]) -> Sheet:
 
 
 def read_pages(source: str, raw: bytes) -> dict[str, list[Row]]:
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     pages: dict[str, list[list[Any]]] = {}
     try:
         if raw.startswith(b"PK"):
             raw = _prepared(source, raw)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        for name in book.sheet_names:
+        for sheet in book.sheets_metadata:
+            pages[name := sheet.name] = []
+            if sheet.typ != SheetTypeEnum.WorkSheet:  # A chart has no cells to read.
+                continue
             page = book.get_sheet_by_name(name)
             check_size(source, page.total_height, page.total_width + 1)
             pages[name] = page.to_python(skip_empty_area=False)
