@@ -35,10 +35,11 @@ def main() -> None:
     params = {"R0": 40, "amplitude": 0.45, "sigma": 0.07, "rho": 0.5}
     tables("city", weeks, params, covariates=people)[0].to_csv(EXAMPLES / "city/data.csv")
 
-    # Likewise a season that peaks at about the real one's height.
+    # Likewise a season that peaks at about the real one's height, and dies down.
     weeks = pd.date_range("2023-10-07", periods=30, freq="7D")
     seasons = tables("flu", weeks, {"first": 700, "volatility": 0.04, "size": 60}, 200)
-    min(seasons, key=lambda t: abs(t["admissions"].max() - 900)).to_csv(EXAMPLES / "flu/data.csv")
+    season = min(seasons, key=lambda t: abs(t["admissions"].max() - 900) + t["admissions"].iloc[-1])
+    season.to_csv(EXAMPLES / "flu/data.csv")
 
     [cells] = tables("cells", [0] * 6836, {"k_on": 1.3, "k_off": 6.6, "k_make": 53})
     cells.to_csv(EXAMPLES / "cells/data.csv", index=False)

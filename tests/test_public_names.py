@@ -64,7 +64,7 @@ FLAGS = {
     "show": "saved --json",
     "forecast": "saved --times --set --new-series --format --reference-date --target --location "
     f"{QUANTILE_FLAGS} {TABLE_FLAGS}",
-    "states": f"saved {QUANTILE_FLAGS}",
+    "states": f"saved --series {QUANTILE_FLAGS}",
     "compare": "saved --json",
     "report": "saved -o --output --forecast",
     "simulate": "model --times --set -o --output --states --runs --json --max-events --seed "
