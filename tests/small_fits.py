@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import jumpfit as jf
-from jumpfit._samplers.particles import Context
+from jumpfit._samplers.context import Context
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "abakaliki"
 MODEL = jf.Model.load(EXAMPLE / "model.toml")

@@ -17,7 +17,7 @@ SAMPLER = (
 )
 # Positional arguments in their order, then keywords in any order.
 CALLS = {
-    "fit": ("model data", f"{SAMPLER} {FILTER} {TABLES} {RESOURCES}"),
+    "fit": ("model data", f"params=None {SAMPLER} {FILTER} {TABLES} {RESOURCES}"),
     "log_likelihood": (
         "model data params=None",
         f"repeats=1 seed=None threads=None {FILTER} {TABLES}",
@@ -46,18 +46,20 @@ CALLS = {
     "Fit.plot_diagnostics": ("self", ""),
     "Fit.plot_fit": ("self", "forecast=None series=None runs=500 seed=None"),
     "Fit.plot_checks": ("self", "series=None seed=None"),
-    "Fit.report": ("self path", "forecast=None"),
+    "Fit.report": ("self path", "forecast=None threads=None"),
     "Fit.save": ("self path", ""),
     "Fit.to_datatree": ("self", ""),
 }
-PROPERTIES = "posterior history log_evidence log_evidence_se warnings seed filter state_particles"
+PROPERTIES = (
+    "route posterior history log_evidence log_evidence_se warnings seed filter state_particles"
+)
 
 TABLE_FLAGS = "--covariates --day-first --month-first --decimal"
 RESOURCE_FLAGS = "--seed --threads --checkpoint --scheduler --progress"
 FILTER_FLAGS = "--filter --state-particles --preweight --max-events"
 QUANTILE_FLAGS = "-o --output --runs --quantiles --json --seed --threads"
 FLAGS = {
-    "fit": "model data -o --output --report --json --tolerance --max-time --method --preset "
+    "fit": "model data --set -o --output --report --json --tolerance --max-time --method --preset "
     "--particles --chains --iterations --ess-threshold --acceptance-threshold --pmmh-start "
     f"--update-fraction {FILTER_FLAGS} {TABLE_FLAGS} {RESOURCE_FLAGS}",
     "update": f"saved data -o --output --report --json {TABLE_FLAGS} {RESOURCE_FLAGS}",
@@ -66,7 +68,7 @@ FLAGS = {
     f"{QUANTILE_FLAGS} {TABLE_FLAGS}",
     "states": f"saved --series {QUANTILE_FLAGS}",
     "compare": "saved --json",
-    "report": "saved -o --output --forecast",
+    "report": "saved -o --output --forecast --threads",
     "simulate": "model --times --set -o --output --states --runs --json --max-events --seed "
     f"--threads {TABLE_FLAGS}",
     "loglik": f"model data --set --repeats --json --seed --threads {FILTER_FLAGS} {TABLE_FLAGS}",

@@ -21,6 +21,10 @@ class ModelError(JumpfitError):
     """
 
 
+class InvalidValuesError(ModelError):
+    """The model cannot run at some parameters, or in some state. A fit gives those no weight."""
+
+
 class DataError(JumpfitError):
     """A table, or a list of times, is wrong or ambiguous.
 

@@ -226,7 +226,7 @@ def test_a_model_error_arrives_as_with_threads(cluster):
     cluster.resize(2)
     model = jf.Model(
         species={"X": 5},
-        parameters={"rate": "Normal(1, 1)"},
+        parameters={"rate": "Normal(0, 1)"},
         reactions={"decay": "X -> 0 @ hazard(rate - X / 10)"},
         observations={"x": "Poisson(X + 1)"},
     )

@@ -48,7 +48,13 @@ class Trial:
 
     def fit(self, layout, is_kept=lambda series, row: True, covariates=lambda row: True, seed=1):
         tables = {"data": layout.data(is_kept), "covariates": layout.covariates(covariates)}
-        return jf.fit(self.model, **tables, tolerance=_TOLERANCE, seed=seed, threads=1)
+        model, params, sections = self.model, None, self.world.sections
+        if "params" in self.world.features:
+            priors = sections["parameters"] | {"scale": "LogNormal(0, 1)"}
+            model, params = jf.Model(**sections | {"parameters": priors}), {"scale": 0.8}
+        fit = jf.fit(model, **tables, params=params, tolerance=_TOLERANCE, seed=seed, threads=1)
+        assert fit.model == self.model, "params did not give the model"
+        return fit
 
     @cached_property
     def whole(self):

@@ -29,7 +29,11 @@ CHANCES = {
     "replicates": 0.2,
     "timed rates": 0.25,
     "contagion": 0.25,
+    "invalid values": 0.25,
+    "params": 0.2,
 }
+_LARGEST_K = 4.5
+"""Of a world with invalid values: its rate is negative beyond this, in a seventh of the prior."""
 _RULES_OUT = {
     "snapshots": {"delays", "replicates"},
     "stationary": {"steps", "processes", "contagion", "timed rates"},
@@ -118,6 +122,8 @@ class Writer:
         }
         if self.has("pooling"):
             sections["parameters"] = {"m": "Normal(0, 0.3)", "k[site]": "LogNormal(1 + m, 0.3)"}
+        if self.has("params"):
+            sections["parameters"]["scale"] = 0.8
         if self.has("dimensions"):
             sections["dimensions"] = {"group": list(labels), "source": list(labels)}
             sections["parameters"]["share[group, source]"] = [[0.1, 0.2], [0.6, 0.3]]
@@ -158,6 +164,8 @@ class Writer:
         x, factors = f"X{self.at}", ["k"]
         factors += ["sum(share[g, s] for s in source)"] * self.has("dimensions")
         factors += ["(0.3 + c)"] * self.has("covariates")
+        factors += [f"where(k < {_LARGEST_K}, 1, -1)"] * self.has("invalid values")
+        factors += ["scale"] * self.has("params")
         if processes:
             factors.append("w" if processes["w"].startswith("Gamma") else "exp(w)")
         if self.has("timed rates"):
@@ -218,6 +226,7 @@ def world(seed):
     shared = rng.gamma(6, 0.5)
     for name in names:
         k = rng.lognormal(1, 0.3) if "pooling" in features else shared
+        k = min(k, 0.9 * _LARGEST_K) if "invalid values" in features else k
         made.series.append(
             one := Series(name, _rows(rng, features), _path(rng, features), {"k": k})
         )

@@ -9,7 +9,7 @@ from jumpfit._execution.pool import Pool
 from jumpfit._execution.threads import Threads
 from jumpfit._filters.problem import Problem
 from jumpfit._runs.predicting import Predictor
-from jumpfit._samplers.particles import Context
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.space import Space
 
 RATES = np.linspace(0.001, 20, 4000)

@@ -38,17 +38,33 @@ def r_hat(chains):
     return chain_statistics(np.array(chains, float)[..., None])["r_hat"][0]
 
 
-def test_split_r_hat_by_hand():
-    """The halves have means 1, 3, 5 and 7, of variance 20/3, and each has a variance of 2."""
-    assert r_hat([[0, 2, 2, 4], [4, 6, 6, 8]]) == pytest.approx(np.sqrt((2 / 2 + 20 / 3) / 2))
+def test_r_hat_and_the_effective_sizes_are_arvizs():
+    import arviz
+
+    noise = np.random.default_rng(1).standard_cauchy((4, 2000))
+    draws = signal.lfilter([1], [1, -0.8], noise) + np.arange(4)[:, None]
+    found = chain_statistics(draws[..., None])
+    assert found["r_hat"][0] == pytest.approx(arviz.rhat(draws), rel=1e-9)
+    # ArviZ also counts a part of the first negative pair of autocorrelations.
+    assert found["ess_bulk"][0] == pytest.approx(arviz.ess(draws, method="bulk"), rel=0.01)
+    assert found["ess_tail"][0] == pytest.approx(
+        arviz.ess(draws, method="tail", prob=(0.05, 0.95)), rel=0.01
+    )
 
 
-def test_split_r_hat_sees_a_drift_that_all_chains_share():
-    """A step of 2 SDs halfway gives the 16 halves' means a variance of 16/15."""
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda noise: noise + np.repeat([0, 2], 2500),
+        lambda noise: noise * np.repeat([1, 4], 4)[:, None],
+        lambda noise: np.tan(np.pi * (stats.norm.cdf(noise) - 0.5)) + np.repeat([0, 3], 4)[:, None],
+    ],
+    ids=["a shared drift", "unequal spreads", "a shift under heavy tails"],
+)
+def test_r_hat_sees_chains_that_have_not_mixed(spoil):
     noise = np.random.default_rng(1).standard_normal((8, 5000))
     assert r_hat(noise) == pytest.approx(1, abs=4 * np.sqrt(2 / 15) / 5000)
-    drifting = noise + np.repeat([0, 2], 2500)
-    assert r_hat(drifting) == pytest.approx(np.sqrt(1 + 16 / 15), abs=4 / np.sqrt(noise.size))
+    assert r_hat(spoil(noise)) > 1.1
 
 
 def test_the_autocorrelation_time_of_an_autoregression():

@@ -323,9 +323,8 @@ def test_a_wild_draw_that_overflows_does_not_end_a_fit(monkeypatch, own):
         {"seed": 1, "tolerance": 0.2},
     )
     assert 0.05 < jf.fit(model, table, **options).summary()["mean"].iloc[0] < 0.15
-    monkeypatch.setattr("jumpfit._samplers.tuning.proposals.MOST_OVERFLOWING", 0)
     with pytest.raises(jf.ModelError, match="passes the limit"):
-        jf.fit(model, table, **options)
+        jf.log_likelihood(model, table, {"R": 3})
 
 
 def test_the_report_and_the_plots_show_the_common_distribution(fit, tmp_path):

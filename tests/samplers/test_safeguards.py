@@ -20,9 +20,10 @@ from jumpfit._filters.problem import Problem
 from jumpfit._samplers.adaptation.proposal import fit_proposal
 from jumpfit._samplers.adaptation.trials import Goal, Trial, choose, try_out
 from jumpfit._samplers.adaptation.tuner import Tuner
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.is2 import stage
 from jumpfit._samplers.is2.draws import Draws, extended
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.fitting import fit_mixture
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.settings import Settings
@@ -196,12 +197,15 @@ def test_a_last_and_larger_draw_saves_a_fit_whose_filters_all_died(monkeypatch):
     assert sum(map(fails, range(100))) > 16
 
 
-def test_draws_far_beyond_the_prior_are_kept_from_overflowing_a_sound_model(monkeypatch):
-    model = arrivals("3 + 4 * exp(60 * a) / (1 + exp(60 * a))", a="Normal(0, 1)")
-    assert jf.fit(model, counts(7, 6), seed=1).posterior.a.median() > 0
+def test_draws_far_beyond_the_prior_are_not_run(monkeypatch):
+    def work():
+        context = context_of(arrivals("a", a="LogNormal(1, 0.5)"), counts(3), filter="bootstrap")
+        particles_at(context, [1, 1, 1, 12])
+        return context.work
+
+    usual = work()
     monkeypatch.setattr(proposals, "REMOTE", np.inf)
-    with pytest.raises(jf.ModelError):
-        jf.fit(model, counts(7, 6), seed=1)
+    assert work() > 10 * usual
 
 
 # Fitting a proposal
@@ -335,6 +339,23 @@ def test_a_filter_that_needs_many_particles_must_win_clearly(monkeypatch):
         choose(try_out(cheap, measure), [steady], [], measure, Goal(1), False).filter.name
         == cheap.name
     )
+
+
+def test_a_quiet_filter_that_lies_far_below_another_loses(monkeypatch):
+    context = context_of(arrivals("a", a="Gamma(2, rate=1)"), counts(*[1] * 20))
+    blind, sound = (rival.resized(64) for rival in Tuner.of(context).choice.rivals[:2])
+    normals = np.random.default_rng(1).standard_normal((24, 5))
+
+    def measure(filter):
+        level, work = (-35, 1e5) if filter.name == blind.name else (0, 1e6)
+        return level + normals, {"work": np.array([work])}
+
+    def chosen():
+        return choose(try_out(blind, measure), [sound], [], measure, Goal(1), False).filter.name
+
+    assert chosen() == sound.name
+    monkeypatch.setattr(filters, "LEVEL_NOISE", np.inf)
+    assert chosen() == blind.name
 
 
 def test_a_hopeless_likelihood_is_given_up_early_and_its_row_named(monkeypatch):

@@ -14,7 +14,7 @@ from jumpfit._data.reading import read_data
 from jumpfit._filters.approximation import Approximation
 from jumpfit._filters.choice import Choice
 from jumpfit._filters.problem import Problem
-from jumpfit._samplers.search import finding
+from jumpfit._samplers.finders import approximate
 from jumpfit._samplers.tuning import search
 
 MODEL, DATA = files("abakaliki")
@@ -120,7 +120,7 @@ def test_a_mode_that_only_the_approximation_has_is_left(shared, monkeypatch):
 
 def test_a_search_that_ends_where_the_filter_is_noisy_is_left_for_the_pass(monkeypatch):
     assert not jf.fit(MODEL, DATA, seed=1, tolerance=0.2).inference.history
-    monkeypatch.setattr(finding.tuning, "MOST_PER_ROW", 0)
+    monkeypatch.setattr(search, "MOST_PER_ROW", 0)
     assert jf.fit(MODEL, DATA, seed=1, tolerance=0.2).inference.history
 
 
@@ -144,7 +144,7 @@ def test_a_long_series_of_small_counts_is_not_led_to_a_false_mode(monkeypatch, i
     def stop(context, begun, rough, filter):
         raise StopIteration(np.exp(rough.weights @ rough.points[:, 0]))
 
-    monkeypatch.setattr(finding, "_corrected", stop)
+    monkeypatch.setattr(approximate, "_corrected", stop)
     monkeypatch.setattr(search, "EARLIEST_SWITCH", 0.2)
     monkeypatch.setattr(search, "SUSPECT", search.SUSPECT if is_guarded else np.inf)
     with pytest.raises(StopIteration) as found:
@@ -184,15 +184,21 @@ ARRIVALS = jf.Model(
 
 
 @pytest.mark.parametrize(
-    ("later_rate", "filter"), [(3, "auto"), (3, "exact"), (3, "guided"), (16, "auto")]
+    ("later_rate", "filter", "route"),
+    [
+        (3, "guided", "doubling the rows"),
+        (16, "guided", "doubling the rows, which gave way as the first"),
+        (3, "auto", "doubling the rows"),
+    ],
 )
-def test_many_series_are_taken_by_doubling_unless_the_first_mislead(later_rate, filter):
+def test_many_series_are_taken_by_a_shortcut_unless_it_misleads(later_rate, filter, route):
     """Each count is Poisson with mean k / 2, so the posterior is a Gamma."""
     rates = np.repeat([3, later_rate], [16, 48])
     y = np.random.default_rng(0).poisson(rates / 2)
     table = {"series": np.arange(32).repeat(2), "time": [1, 2] * 32, "y": y}
     fit = jf.fit(ARRIVALS, table, seed=1, filter=filter)
-    assert bool(fit.inference.history) == (later_rate != 3)
+    assert any(stage.startswith(route) for stage in fit.route)
+    assert bool(fit.inference.history) == ("gave way" in route)
 
     shape, rate, found = 2 + y.sum(), 1 + len(y) / 2, fit.summary().loc["k"]
     evidence = gammaln(shape) - shape * np.log(rate) - (y * np.log(2) + gammaln(y + 1)).sum()

@@ -19,6 +19,7 @@ from jumpfit._results.fit import refuse_impossible_counts
 from jumpfit._results.judging.backtesting import Backtest, check_model, run_backtest
 from jumpfit._runs.arguments import whole
 from jumpfit._runs.fitting import checked_settings
+from jumpfit._runs.fixing import with_params
 from jumpfit._runs.resources import Resources
 
 if TYPE_CHECKING:
@@ -125,13 +126,14 @@ def scored(
         *(given.pop(name) for name in ("threads", "client", "checkpoint", "progress"))
     )
     tables = {name: given.pop(name) for name in ("covariates", "day_first", "decimal")}
+    params = given.pop("params")
     given["seed"] = resources.recorded_seed() if given["seed"] is None else given["seed"]
     settings, horizons, runs = (
         checked_settings(**given),
         whole("horizons", horizons),
         whole("runs", runs),
     )
-    check_model(model := as_model(model))
+    check_model(model := with_params(as_model(model), params))
     refuse_impossible_counts(model, table := read_data(model, data, **tables))
     moments = read_origins(table, origins(table), horizons, tables["day_first"])
     return run_backtest(model, table, moments, horizons, runs, settings, resources)

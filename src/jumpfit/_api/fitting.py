@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from jumpfit._data.reading import Table, read_data
@@ -9,6 +10,7 @@ from jumpfit._filters.problem import Problem
 from jumpfit._model.model import Model, as_model
 from jumpfit._results.fit import Fit, noted, refuse_impossible_counts, warned
 from jumpfit._runs.fitting import checked_settings, infer
+from jumpfit._runs.fixing import with_params
 from jumpfit._runs.resources import Resources
 
 
@@ -16,6 +18,7 @@ def fit(
     model: Model | str | os.PathLike[str],
     data: Table,
     *,
+    params: Mapping[str, Any] | None = None,
     method: str = "smc2",
     filter: str = "auto",
     preset: str | None = None,
@@ -48,6 +51,8 @@ def fit(
         The model, or its TOML or SBML file.
     data : path, data frame or mapping of columns
         A column of times, and one for each of the model's observations.
+    params : mapping of str to float, optional
+        Values at which to fix parameters, whether or not they have priors. `Fit.model` has them.
     method : {"smc2", "pmmh", "da-mcmc"}, default "smc2"
         The sampler. Only "smc2" gives the evidence.
     filter : str, default "auto"
@@ -78,7 +83,8 @@ def fit(
     max_events : int, optional
         The most firings of one path between two rows. By default, a million.
     max_time : float, optional
-        Seconds after which to return the best answer so far, with its real error.
+        Seconds after which to return the best answer so far, with its real error. It holds to
+        within a fifth and two seconds.
     preweight : float, optional
         δ, to turn on the preweight of [1]_ at power 1/δ.
     iterations : int, optional
@@ -104,7 +110,7 @@ def fit(
     Raises
     ------
     ModelError
-        If the model is wrong, has no prior, or misbehaves at some parameters.
+        If the model is wrong, has no prior, or cannot run at most of its prior.
     DataError
         If a table is wrong or ambiguous.
     FitError
@@ -155,7 +161,7 @@ def fit(
         pmmh_start=pmmh_start,
         update_fraction=update_fraction,
     )
-    model = as_model(model)
+    model = with_params(as_model(model), params)
     table = read_data(model, data, covariates=covariates, day_first=day_first, decimal=decimal)
     refuse_impossible_counts(model, table)
     inference = infer(Problem(model, table), settings, resources)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jumpfit._api.backtesting import scored
-from jumpfit._cli.arguments import check_outputs
+from jumpfit._cli.arguments import check_outputs, parameters
 from jumpfit._cli.output import emit, emit_json, say, warn
 from jumpfit._cli.ranges import parse_range
 from jumpfit._cli.tables import deliver, records
@@ -19,6 +19,7 @@ from jumpfit._results.judging.backtesting import OWN_BASELINE, Backtest
 def backtest(
     model: str,
     data: str,
+    assignments: list[str] | None,
     origins: str,
     horizons: int,
     runs: int,
@@ -29,6 +30,7 @@ def backtest(
 ) -> None:
     inputs = {"model": model, "data": data, "covariates": options["covariates"]}
     check_outputs({"--checkpoint": options["checkpoint"], "-o": output, "--report": report}, inputs)
+    options["params"] = parameters(assignments)
     result = scored(model, data, partial(_origins, origins), horizons, runs, options)
     names = dict.fromkeys(name for row in result.rows for name in row)
     table = {name: _column([row.get(name, "") for row in result.rows]) for name in names}

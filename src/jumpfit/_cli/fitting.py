@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jumpfit._api import fitting
-from jumpfit._cli.arguments import check_outputs, is_same_file
+from jumpfit._cli.arguments import check_outputs, is_same_file, parameters
 from jumpfit._cli.output import emit, emit_json, say, warn
 from jumpfit._cli.ranges import parse_range
 from jumpfit._errors import JumpfitError
@@ -19,11 +19,18 @@ from jumpfit._version import __version__
 
 
 def fit(
-    model: str, data: str, output: str | None, report: str | None, as_json: bool, **options: Any
+    model: str,
+    data: str,
+    assignments: list[str] | None,
+    output: str | None,
+    report: str | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     inputs = {"model": model, "data": data, "covariates": options["covariates"]}
     check_outputs({"--checkpoint": options["checkpoint"], "-o": output, "--report": report}, inputs)
-    _deliver(fitting.fit(model, data, **options), output, report, as_json)
+    fitted = fitting.fit(model, data, params=parameters(assignments), **options)
+    _deliver(fitted, output, report, as_json, options["threads"])
 
 
 def update(
@@ -35,23 +42,29 @@ def update(
     check_outputs(others, {"fit": saved})
     check_outputs({"-o": output, **others}, inputs)
     verb = "Replaced" if is_same_file(output, saved) else "Saved"
-    _deliver(old.update(data, **options), output, report, as_json, verb)
+    _deliver(old.update(data, **options), output, report, as_json, options["threads"], verb)
 
 
 def show(saved: str, as_json: bool) -> None:
     _print(load(saved), as_json)
 
 
-def report(saved: str, output: str | None, forecast: str | None) -> None:
+def report(saved: str, output: str | None, forecast: str | None, threads: int | None) -> None:
     fit = load(saved)
     output = str(Path(saved).with_suffix(".html")) if output is None else output
     check_outputs({"-o": output}, {"fit": saved})
-    fit.report(output, forecast=None if forecast is None else parse_range(forecast, fit.data.weeks))
+    times = None if forecast is None else parse_range(forecast, fit.data.weeks)
+    fit.report(output, forecast=times, threads=threads)
     say(f"Wrote {output}.")
 
 
 def _deliver(
-    fit: Fit, output: str | None, report: str | None, as_json: bool, verb: str = "Saved"
+    fit: Fit,
+    output: str | None,
+    report: str | None,
+    as_json: bool,
+    threads: int | None,
+    verb: str = "Saved",
 ) -> None:
     """A closed pipe must not lose the files, nor a full disk the answer."""
     done = []
@@ -60,7 +73,7 @@ def _deliver(
             fit.save(output)
             done.append(f"{verb} {output}.")
         if report is not None:
-            fit.report(report)
+            fit.report(report, threads=threads)
             done.append(f"Wrote {report}.")
     finally:
         with suppress(BrokenPipeError):
@@ -100,6 +113,7 @@ def _as_dict(fit: Fit) -> dict[str, Any]:
         "rows": sum(fit.data.lengths),
         "series": len(fit.data.series),
         "method": fit.settings.method,
+        "route": fit.route,
         "filter": fit.filter,
         "state_particles": fit.state_particles,
         "seed": fit.seed,

@@ -164,6 +164,7 @@ COMMANDS = {
         [
             _MODEL,
             _DATA,
+            _SET,
             _output("FIT.nc", "save the fit"),
             _REPORT,
             _JSON,
@@ -209,7 +210,7 @@ COMMANDS = {
         "backtesting",
         "forecast from past origins, and score the forecasts against what came",
         [
-            *(_MODEL, _DATA),
+            *(_MODEL, _DATA, _SET),
             Option(
                 "--origins",
                 "the times to forecast from, as in 2023-11-04:2024-03-16:7",
@@ -246,6 +247,7 @@ COMMANDS = {
             _SAVED,
             _output("FIT.html", "default: the fit's name, with .html"),
             Option("--forecast", "forecast at these times, as in 78:100:1", metavar="TIMES"),
+            _THREADS,
         ],
     ),
     "simulate": Command(

@@ -13,6 +13,7 @@ _HOUR = 1.01 / 24
 """In days, with a little to spare."""
 _FEWEST_DECIMALS, _MOST_DECIMALS = 2, 10
 """A time such as 0.5 is taken to be exact to its second decimal at least."""
+LARGEST_ROUNDING = 10.0**-_FEWEST_DECIMALS
 _MOST_ROUNDING = 0.25
 """Of a period. Times that are coarser than this cannot show whether they are on its grid."""
 _SHORTEST_MONTH = 28
@@ -37,7 +38,7 @@ def rounding(series: Series, earlier: Floats, later: Floats, period: float) -> F
     It is just short of the last digit, so that 1.01 is not a rounding of 1.
     """
     units = np.minimum(_last_digit(earlier), _last_digit(later))
-    units = np.where(units < 1, np.minimum(units, 10.0**-_FEWEST_DECIMALS), 0) * (1 - 1e-3)
+    units = np.where(units < 1, np.minimum(units, LARGEST_ROUNDING), 0) * (1 - 1e-3)
     if series.origin is not None and period >= _SHORTEST_MONTH:
         units = np.maximum(units, 1 - 1e-3)
     if series.zone is not None:
@@ -45,6 +46,19 @@ def rounding(series: Series, earlier: Floats, later: Floats, period: float) -> F
         off = np.abs(days - days.round())
         units = np.where((days > 0.9) & (off > 0) & (off < _HOUR), _HOUR, units)
     return np.asarray(np.minimum(units, _MOST_ROUNDING * period))
+
+
+def moved_to_rows(times: Floats, moments: Floats) -> Floats:
+    """Return the moments, with those that a row was rounded down from moved to that row.
+
+    Only a moment whose decimals do not end, as a twelfth's do not, can have been rounded.
+    """
+    rows = times[(times.searchsorted(moments, "right") - 1).clip(0)]
+    units = np.where((units := _last_digit(rows)) < 1, np.minimum(units, LARGEST_ROUNDING), 0)
+    is_endless = _last_digit(moments) <= 10.0**-_MOST_DECIMALS
+    gaps = np.diff(moments, prepend=-np.inf, append=np.inf)
+    units = np.minimum(units, _MOST_ROUNDING * np.minimum(gaps[:-1], gaps[1:]))
+    return np.where(is_endless & (moments - rows < units), rows, moments)
 
 
 def whole_periods(series: Series, earlier: Floats, later: Floats, period: float) -> Floats:

@@ -20,6 +20,10 @@ class Lost(Exception):
     """A block was lost, with the worker that held it, while it was needed."""
 
 
+class OutOfTime(Exception):
+    """The executor's deadline passed before a round of filters had ended."""
+
+
 def cost_of(filter: Filter, particles: int, start: Position, stop: Position) -> float:
     """In state particles taken over a row."""
     size = max(filter.size(series) for series, seen in enumerate(stop) if seen > start[series])
@@ -50,8 +54,14 @@ class Job:
 
 
 class Executor(Protocol):
-    def count_jobs(self, cost: float) -> int:
-        """Into how many jobs to split a round that takes this many state particles over a row."""
+    deadline: float
+    """The reading of the monotonic clock past which `run` raises `OutOfTime`."""
+
+    def count_jobs(self, cost: float, calls: int = 1) -> int:
+        """Into how many jobs to split a round that takes this many state particles over a row.
+
+        Each job will spend as long in Python as so many `calls` of a kernel do.
+        """
 
     def run(
         self, filter: Filter, jobs: Sequence[tuple[Job, Sequence[Piece]]], cpu: str | None = None

@@ -160,7 +160,8 @@ class Pool:
         """Each particle's work can be split into so many `parts`."""
         size = max(filter.size(series) for series, seen in enumerate(stop) if seen > start[series])
         for_memory = -(-particles * (size + filter.effective_rows(start, stop)) // _LARGEST_JOB)
-        for_speed = self.executor.count_jobs(cost_of(filter, particles, start, stop))
+        calls = -(-filter.overhead(start, stop) // parts)
+        for_speed = self.executor.count_jobs(cost_of(filter, particles, start, stop), calls)
         return min(max(for_speed, for_memory), particles * parts)
 
     def _homes(self, population: Population) -> Ints:

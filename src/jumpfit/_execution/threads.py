@@ -1,5 +1,7 @@
 """Runs kernels on this machine's cores. They release the GIL, so threads are enough."""
 
+import math
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
@@ -8,13 +10,13 @@ from typing import TypeVar
 import numpy as np
 
 from jumpfit._arrays import Ints
-from jumpfit._execution.executor import Handle, Job, Piece
+from jumpfit._execution.executor import Handle, Job, OutOfTime, Piece
 from jumpfit._execution.machine import usable_cores
 from jumpfit._filters.base import Filter, Outcomes, States, take
 
 T = TypeVar("T")
 _LEAST_COST = 20_000
-"""Of a job, in state particles over a row: below this, Python's share is felt."""
+"""Of a kernel's call, in state particles over a row: below this, Python's share is felt."""
 _JOBS_PER_THREAD = 16
 _CPU = "this machine's"
 
@@ -25,8 +27,9 @@ class Threads:
     def __init__(self, threads: int | None = None) -> None:
         self._threads = threads or usable_cores()
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="jumpfit")
+        self.deadline = math.inf
 
-    def map(self, tasks: Iterable[Callable[[Ints], T]]) -> list[T]:
+    def map(self, tasks: Iterable[Callable[[Ints], T]], deadline: float = math.inf) -> list[T]:
         """Each task is given a flag that is set when it should give up."""
         cancel = np.zeros(1, np.int64)
         futures: list[Future[T]] = []
@@ -35,7 +38,9 @@ class Threads:
             for future in futures:
                 # Waiting without a limit cannot be interrupted on Windows.
                 while not future.done():
-                    wait([future], timeout=0.25)
+                    if (left := deadline - time.monotonic()) <= 0:
+                        raise OutOfTime
+                    wait([future], timeout=min(left, 0.25))
                 future.result()
             return [future.result() for future in futures]
         finally:
@@ -43,8 +48,8 @@ class Threads:
             for future in futures:
                 future.cancel()
 
-    def count_jobs(self, cost: float) -> int:
-        rounds = min(int(cost / (_LEAST_COST * self._threads)), _JOBS_PER_THREAD)
+    def count_jobs(self, cost: float, calls: int = 1) -> int:
+        rounds = min(int(cost / (_LEAST_COST * calls * self._threads)), _JOBS_PER_THREAD)
         return max(rounds, 1) * self._threads
 
     def run(
@@ -53,7 +58,7 @@ class Threads:
         def task(job: Job, pieces: Sequence[Piece], cancel: Ints) -> tuple[States, Outcomes]:
             return job.run(filter, self.fetch(pieces), cancel)
 
-        return self.map([partial(task, job, pieces) for job, pieces in jobs])
+        return self.map([partial(task, job, pieces) for job, pieces in jobs], self.deadline)
 
     def fetch(self, pieces: Sequence[Piece]) -> list[States]:
         return [take(states, slots) for states, slots in pieces]
@@ -71,4 +76,5 @@ class Threads:
         return [_CPU]
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        # Compiling cannot be interrupted, so past the deadline it is left to end by itself.
+        self._pool.shutdown(wait=time.monotonic() < self.deadline, cancel_futures=True)

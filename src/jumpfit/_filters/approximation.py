@@ -13,11 +13,7 @@ from jumpfit._filters.base import (
     Batch,
     Clouds,
     Filter,
-    Outcomes,
-    States,
-    as_one_row,
 )
-from jumpfit._filters.problem import Position
 from jumpfit._filters.smoothing import smoothers
 from jumpfit._kernel.filters.particle import TALLIES
 
@@ -35,11 +31,6 @@ class Approximation(Filter):
     @property
     def typical_work(self) -> float:
         return sum(smoother.typical_work for smoother in smoothers(self.problem))
-
-    def advance(
-        self, batch: Batch, states: States, start: Position, stop: Position
-    ) -> tuple[States, Outcomes]:
-        return {}, as_one_row(super().advance(batch, states, start, stop)[1])
 
     def run(
         self, batch: Batch, series: int, rows: range, clouds: Clouds | None, keep: bool

@@ -1,22 +1,22 @@
 """The one interface of every filter, and the state that a filter carries between rows."""
 
+import operator
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats, Ints, Keys
+from jumpfit._errors import InvalidValuesError
 from jumpfit._filters.noise import noise_variance
 from jumpfit._filters.problem import Position, Problem
 from jumpfit._kernel.filters.particle import TALLIES
 from jumpfit._model.unknowns import of_series
 
 MAX_EVENTS = 1_000_000
-OVERFLOWED = 2.0**60
-"""The `cut` tally of a run in which a count passed its limit."""
 OUTCOME = np.dtype([(name, np.float64) for name in ("earlier", "last", *TALLIES)])
 Outcomes = NDArray[np.void]
 """For each parameter particle: the log factors of the last row and of those before, and tallies.
@@ -33,16 +33,18 @@ def log_likelihoods(outcomes: Outcomes) -> Floats:
 def over_series(outcomes: Outcomes) -> Outcomes:
     """Adds up outcomes on (particle, series), as if the series' rows had come one after another."""
     total = np.zeros(len(outcomes), OUTCOME)
-    for series in outcomes.T:
-        total["earlier"] += total["last"] + series["earlier"]
-        total["last"] = series["last"]
-        for name in TALLIES:
-            total[name] = (np.maximum if name == "firings" else np.add)(total[name], series[name])
+    if not outcomes.size:
+        return total
+    # A running sum adds in one order whatever the shape, so no result depends on the split of jobs.
+    for name in ("earlier", *TALLIES):
+        total[name] = outcomes[name].cumsum(axis=1)[:, -1]
+    if outcomes.shape[1] > 1:
+        total["earlier"] += outcomes["last"].cumsum(axis=1)[:, -2]
+    total["last"], total["firings"] = outcomes["last"][:, -1], outcomes["firings"].max(axis=1)
     return total
 
 
-def as_one_row(outcomes: Outcomes) -> Outcomes:
-    """All the rows count as the last, so that tempering that tempers the whole likelihood."""
+def _as_one_row(outcomes: Outcomes) -> Outcomes:
     total = over_series(outcomes)
     total["last"], total["earlier"] = log_likelihoods(total), 0
     return total[:, None]
@@ -103,8 +105,10 @@ class Batch:
     keys: Keys
     cancel: Ints
     """Setting its one element stops the work."""
+    memo: dict[Hashable, Any] = field(default_factory=dict)
+    """What a filter has worked out for one series and can use for the next. Parts share it."""
 
-    def take(self, particles: slice) -> Self:
+    def take(self, particles: Ints | slice) -> Self:
         return replace(self, theta=self.theta[particles], keys=self.keys[particles])
 
     def of_series(self, position: int) -> Self:
@@ -133,10 +137,12 @@ class Filter(ABC):
     keeps_series_apart: bool = False
     """Whether the sampler wants each series' outcome. If not, they are added up where they are
     made, since neither a network nor a checkpoint should carry more than is used."""
+    joins_rows: bool = False
+    """Whether all the rows count as the last, so that tempering tempers the whole likelihood."""
     halves_step: bool = False
     """Whether it runs the model with half its step, to see how much the step matters."""
-    survives_overflow: bool = False
-    """Whether a count that passes its limit ends only that run, with no likelihood."""
+    tolerates_invalid: bool = False
+    """Whether a path or a particle at which the model cannot run gets weight 0, or is an error."""
 
     is_random = True
     suits_pass = True
@@ -157,13 +163,20 @@ class Filter(ABC):
 
         The outcomes are on (particle, series that has rows between the two).
         """
+        states, outcomes = self._advance(batch, states, start, stop)
+        is_joined = self.joins_rows and not self.keeps_series_apart
+        return states, _as_one_row(outcomes) if is_joined else outcomes
+
+    def _advance(
+        self, batch: Batch, states: States, start: Position, stop: Position
+    ) -> tuple[States, Outcomes]:
         moving = [series for series, first in enumerate(start) if first < stop[series]]
         outcomes, states = np.zeros((len(batch.theta), len(moving)), OUTCOME), dict(states)
         for position, (series, outcome) in enumerate(zip(moving, outcomes.T, strict=True)):
             rows = range(start[series], stop[series])
             keep = self.keeps_finished or rows.stop < self.problem.end[series]
             before = states.pop(series) if rows.start else None
-            after, factors, tallies = self._take_in(
+            after, factors, tallies = self._take_in_valid(
                 batch.of_series(position), series, rows, before, keep
             )
             if after is not None:
@@ -172,6 +185,31 @@ class Filter(ABC):
             for name, tally in zip(TALLIES, tallies.T, strict=True):
                 outcome[name] = tally
         return states, outcomes
+
+    def _take_in_valid(
+        self, batch: Batch, series: int, rows: range, clouds: Clouds | None, keep: bool
+    ) -> tuple[Clouds | None, Floats, Floats]:
+        """Halves a batch that cannot run, until the particles to blame are alone."""
+        try:
+            return self._take_in(batch, series, rows, clouds, keep)
+        except InvalidValuesError:
+            if not self.tolerates_invalid:
+                raise
+        if not (middle := len(batch.theta) // 2):
+            tallies = np.array([[name == "invalid" for name in TALLIES]], float)
+            return self._dead(series, rows) if keep else None, np.full((1, 1), -np.inf), tallies
+        halves = [
+            self._take_in_valid(batch.take(some), series, rows, clouds and clouds.take(some), keep)
+            for some in (slice(middle), slice(middle, None))
+        ]
+        kept = [after for after, _, _ in halves if after]
+        factors = [np.column_stack([f[:, :-1].sum(axis=1), f[:, -1]]) for _, f, _ in halves]
+        tallies = np.vstack([tallies for _, _, tallies in halves])
+        return Clouds.join(kept) if kept else None, np.vstack(factors), tallies
+
+    def _dead(self, series: int, rows: range) -> Clouds | None:
+        """The state of one particle that has no weight after these rows, if states are kept."""
+        return None
 
     def _take_in(
         self, batch: Batch, series: int, rows: range, clouds: Clouds | None, keep: bool
@@ -182,6 +220,10 @@ class Filter(ABC):
     def effective_rows(self, start: Position, stop: Position) -> int:
         """Those that its work and memory grow with."""
         return sum(stop) - sum(start)
+
+    def overhead(self, start: Position, stop: Position) -> int:
+        """Returns Python's time for a batch, in calls of a particle filter's kernel."""
+        return sum(map(operator.lt, start, stop))
 
     # What samplers ask: how noisy it is, what it costs, and how to trade the one for the other.
 

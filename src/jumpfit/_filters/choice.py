@@ -5,7 +5,7 @@ from typing import Self
 
 from jumpfit._errors import JumpfitError, suggest
 from jumpfit._filters.approximation import Approximation
-from jumpfit._filters.base import Filter
+from jumpfit._filters.base import MAX_EVENTS, Filter
 from jumpfit._filters.exact import ExactFilter
 from jumpfit._filters.master.equation import Equation
 from jumpfit._filters.master.snapshots import SnapshotFilter
@@ -118,7 +118,9 @@ def as_filtered(problem: Problem, name: str, preweight: float | None = None) -> 
         check_settles(equation, problem.typical_theta)
     if not model.snapshots:
         return problem
-    if model.per_series or (name == "auto" and rows > _MOST_SIMULATED):
+    split = problem.split()
+    is_many = name == "auto" and rows > _MOST_SIMULATED and not _is_solvable(split)
+    if model.per_series or is_many:
         fix = (
             "Give the series one value of each parameter, with covariates for how they differ"
             if model.per_series
@@ -129,7 +131,13 @@ def as_filtered(problem: Problem, name: str, preweight: float | None = None) -> 
             f"These snapshots cannot be fitted by the master equation, since {reason}, so each "
             f"individual needs simulations of its own. {fix}; or simplify the model."
         )
-    return problem.split()
+    return split
+
+
+def _is_solvable(problem: Problem) -> bool:
+    """Returns whether "auto" may use the exact filter."""
+    filters = candidates(problem, "auto", None, MAX_EVENTS)
+    return any(not filter.is_random and not filter.objection() for filter in filters)
 
 
 def reference_for(filter: Filter) -> Filter | None:

@@ -1,26 +1,23 @@
 """The exact filter, for data that leave few enough states: the Python side of its kernel."""
 
-import threading
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from jumpfit._arrays import Floats, Ints
-from jumpfit._filters.base import Batch, Clouds, Filter, Outcomes
+from jumpfit._filters.base import Batch, Clouds, Filter, Outcomes, States, log_likelihoods, take
 from jumpfit._filters.particle import BURSTS_OBJECTION, ParticleFilter
-from jumpfit._filters.problem import Problem
-from jumpfit._filters.shifts import TooManyStates, unknown_inputs
+from jumpfit._filters.problem import Position
+from jumpfit._filters.shifts import unknown_inputs
 from jumpfit._filters.state_space import (
     MOST_IN_A_ROW,
     MOST_IN_ALL,
-    Explorer,
     Graph,
     entering,
     keys_of,
 )
+from jumpfit._filters.state_tables import Tables, tables_of
 from jumpfit._kernel.faults import new_report, raise_if_stopped
 from jumpfit._kernel.filters.exact.chain import step_work
 from jumpfit._kernel.filters.exact.writer import ExactWriter, scratch_vectors
@@ -30,8 +27,14 @@ from jumpfit._kernel.network import Network
 from jumpfit._model.language.expressions import compute
 
 NEGLIGIBLE_CUT = 1e-5
+_NARROW_CUT = NEGLIGIBLE_CUT / 2
+"""Of all the series together: the most that a narrow table may lose."""
 _ROOM, _SPARE_STEPS = 4, 50
 """The budget, over the steps that a trial took. A proposal's tails can take thousands of times."""
+_MOST_REMEMBERED = 64
+"""Arrays in a batch's memo, so that it stays small however many series differ."""
+_LIKE_CALLS = 10
+"""Of a particle filter: the time that Python takes to lay out one series' probabilities."""
 _FEWEST_STEPS = 8
 """In a row: the Poisson sum needs about as many, however slow the reactions."""
 _BUSIEST_ROW, _LONGEST_ROW = 5, 10
@@ -46,61 +49,9 @@ def exact_kernel(network: Network, target: Target) -> Kernel:
     return Kernel(writer.code, target)
 
 
-@dataclass(frozen=True, eq=False)
-class _Tables:
-    """One series' graphs, and the same laid end to end as the kernel's arguments."""
-
-    initial: Floats
-    graphs: list[Graph]
-    arguments: dict[str, np.ndarray]
-    room: int
-
-    @classmethod
-    def of(cls, problem: Problem, series: int, most_states: int) -> "_Tables":
-        network, timeline = problem.network, problem.timelines[series]
-        explorer = Explorer(network, problem.known, timeline)
-        initial = explorer.initial_states()
-        graphs = explorer.graphs(initial, most_states)
-        exits = [np.zeros(len(graph.states), np.int32) for graph in graphs]
-        for index, (graph, following) in enumerate(pairwise(graphs)):
-            arrivals = entering(network, timeline.row(network, index + 2), graph.exits)
-            exits[index][: graph.ends] = following.find(keys_of(arrivals))
-        steps = keys_of(network.stoichiometry.T)
-        moves = [graph.moves for graph in graphs]
-        sizes, ends, leaks = np.array([[len(g.states), g.ends, len(g.leaks)] for g in graphs]).T
-        shifts = np.array([len(pairs) for pairs in moves])
-        fields = [sizes.cumsum() - sizes, sizes, ends]
-        fields += [leaks.cumsum() - leaks, leaks, shifts.cumsum() - shifts, shifts]
-        arguments = {
-            "graphs": np.column_stack(fields).astype(np.int64),
-            "states": np.concatenate([graph.states for graph in graphs]),
-            "sources": np.concatenate(
-                [g.find(g.keys[:, None] - steps) for g in graphs], dtype=np.int32
-            ),
-            "exits": np.concatenate(exits),
-            "leaks": np.concatenate([graph.leaks for graph in graphs]),
-            "shifts": np.concatenate(moves),
-        }
-        return cls(initial, graphs, arguments, int(sizes.max()) + 1)
-
-
-_lock = threading.Lock()
-_known: WeakKeyDictionary[Problem, list[_Tables] | None] = WeakKeyDictionary()
-
-
-def _tables(problem: Problem) -> list[_Tables] | None:
-    """For each series, or None if the states are too many."""
-    with _lock:
-        if problem not in _known:
-            tables: list[_Tables] = []
-            try:
-                for series in range(len(problem.end)):
-                    used = sum(len(table.arguments["states"]) for table in tables)
-                    tables.append(_Tables.of(problem, series, MOST_IN_ALL - used))
-                _known[problem] = tables
-            except TooManyStates:
-                _known[problem] = None
-        return _known[problem]
+def _clouds(last: Graph, log_weights: Floats) -> Clouds:
+    """Returns the states after a row, from log weights on (particle, end)."""
+    return Clouds.packed(np.tile(last.exits.T, (len(log_weights), 1, 1)), log_weights)
 
 
 @dataclass(frozen=True)
@@ -121,7 +72,8 @@ class ExactFilter(Filter):
     def within(self, work: float) -> Self | None:
         if self.objection():
             return None
-        states = sum(len(self._table(k).arguments["states"]) for k in range(len(self.problem.end)))
+        tables = map(self._table, set(self.problem.first_alike))
+        states = sum((table.narrow or table).size for table in tables)
         steps = work / max(states * step_work(self.problem.network, host().lanes // 2), 1)
         if steps <= _FEWEST_STEPS:
             return None
@@ -142,7 +94,7 @@ class ExactFilter(Filter):
             return f"the counts that '{intervention}' sets depend on {name}, so cannot be listed"
         if self.preweight is not None:
             return "it has no use for a preweight"
-        if _tables(self.problem) is None:
+        if tables_of(self.problem) is None:
             return (
                 f"more than {MOST_IN_A_ROW:,} states between two rows, or {MOST_IN_ALL:,} in all, "
                 "are compatible with the data"
@@ -162,26 +114,71 @@ class ExactFilter(Filter):
             "rows. Use a particle filter."
         )
 
-    def _table(self, series: int) -> _Tables:
-        tables = _tables(self.problem)
+    def _advance(
+        self, batch: Batch, states: States, start: Position, stop: Position
+    ) -> tuple[States, Outcomes]:
+        """Runs only the first of the identical series that begin here, and copies it."""
+        sources = self._sources(start, stop)
+        distinct = sorted(set(sources.values()))
+        if self.keeps_series_apart or len(distinct) == len(sources):
+            return super()._advance(batch, states, start, stop)
+        ends = tuple(stop[k] if sources.get(k) == k else seen for k, seen in enumerate(start))
+        after, own = super()._advance(batch, states, start, ends)
+        copies = own.copy()
+        # A survivor of the roulette has its reward once, and not again in each copy.
+        is_alive = (log_likelihoods(own) > -np.inf).all(axis=1)
+        lucky = np.flatnonzero(is_alive & own["roulette"].any(axis=1))
+        if len(lucky):
+            unlimited, some = replace(self, budget=np.inf), take(states, lucky)
+            copies[lucky] = Filter._advance(unlimited, batch.take(lucky), some, start, ends)[1]
+        copies["work"], places = 0, np.searchsorted(distinct, list(sources.values()))
+        is_own = np.equal(list(sources), list(sources.values()))
+        after |= {series: after[first] for series, first in sources.items() if first in after}
+        return after, np.where(is_own, own[:, places], copies[:, places])
+
+    def _sources(self, start: Position, stop: Position) -> dict[int, int]:
+        """Returns, for each series that moves, the first one that takes in the same rows."""
+        firsts: dict[tuple[int, int], int] = {}
+        return {
+            k: k if start[k] else firsts.setdefault((alike, stop[k]), k)
+            for k, alike in enumerate(self.problem.first_alike)
+            if start[k] < stop[k]
+        }
+
+    def effective_rows(self, start: Position, stop: Position) -> int:
+        return sum(stop[k] - start[k] for k in set(self._sources(start, stop).values()))
+
+    def overhead(self, start: Position, stop: Position) -> int:
+        return _LIKE_CALLS * len(set(self._sources(start, stop).values()))
+
+    def _table(self, series: int) -> Tables:
+        tables = tables_of(self.problem)
         assert tables is not None
         return tables[series]
 
     def size(self, series: int) -> int:
         return self._table(series).room * (len(self.problem.network.state) + 1)
 
-    def _initial_weights(self, theta: Floats, series: int) -> Floats:
-        """On (particle, initial state)."""
+    def _dead(self, series: int, rows: range) -> Clouds:
+        last = self._table(series).graphs[rows[-1]]
+        return _clouds(last, np.full((1, last.ends), -np.inf))
+
+    def _initial_weights(self, batch: Batch, series: int, states: Floats) -> Floats:
+        """Returns the chances on (particle, initial state). Many series have the same."""
         model, network = self.problem.model, self.problem.network
-        states = self._table(series).initial
-        values: dict[str, Floats | float] = {**self.problem.timelines[series].row(network, 0)}
-        values |= dict(zip(model.parameters, theta.T[:, :, None], strict=True))
-        values |= dict(zip(network.state, states.T, strict=True))
-        log_weights = np.zeros((len(theta), len(states)))
-        for density in model.initial_densities.values():
-            term = compute(density, values)
-            log_weights += np.where(log_weights > -np.inf, term, 0)
-        return np.exp(log_weights)
+        start = self.problem.timelines[series].row(network, 0)
+        inputs = (start[name] for name in ("t", *model.covariates))
+        if (key := (batch.theta.tobytes(), states.tobytes(), *inputs)) not in batch.memo:
+            values: dict[str, Floats | float] = {**start}
+            values |= dict(zip(model.parameters, batch.theta.T[:, :, None], strict=True))
+            values |= dict(zip(network.state, states.T, strict=True))
+            log_weights = np.zeros((len(batch.theta), len(states)))
+            for density in model.initial_densities.values():
+                log_weights += np.where(log_weights > -np.inf, compute(density, values), 0)
+            if len(batch.memo) > _MOST_REMEMBERED:
+                batch.memo.clear()
+            batch.memo[key] = np.exp(log_weights)
+        return np.asarray(batch.memo[key])
 
     def _slowest_last(self, theta: Floats, graph: Graph, series: int) -> Ints:
         """An order that puts particles of like cost in the same vector."""
@@ -195,11 +192,51 @@ class ExactFilter(Filter):
     def run(
         self, batch: Batch, series: int, rows: range, clouds: Clouds | None, keep: bool
     ) -> tuple[Clouds | None, Floats, Floats]:
+        """From the start, the narrow table serves the particles that lose nothing by its cap."""
+        table = self._table(series)
+        if (
+            clouds is not None
+            or table.narrow is None
+            or not len(table.narrow.graphs[rows[-1]].exits)
+        ):
+            return self._solve(table, batch, series, rows, clouds, keep)
+        after, factors, tallies = self._solve(table.narrow, batch, series, rows, None, keep)
+        last, log_weights = table.graphs[rows[-1]], None
+        if after is not None:
+            ends = table.narrow.graphs[rows[-1]]
+            log_weights = np.full((len(factors), last.ends), -np.inf)
+            log_weights[:, last.find(ends.keys[: ends.ends])] = after.log_weights
+        work, cut, roulette = (
+            tallies[:, TALLIES.index(n)].copy() for n in ("work", "cut", "roulette")
+        )
+        is_served = (cut < _NARROW_CUT / len(self.problem.end)) & (factors[:, -1] > -np.inf)
+        # Whether a particle plays roulette does not depend on its luck, so this adds no bias.
+        if len(rest := np.flatnonzero(~is_served | (roulette > 0))):
+            after, factors[rest], tallies[rest] = self._solve(
+                table, batch.take(rest), series, rows, None, keep
+            )
+            tallies[rest, TALLIES.index("work")] += work[rest]
+            if after is not None and log_weights is not None:
+                log_weights[rest] = after.log_weights
+        return None if log_weights is None else _clouds(last, log_weights), factors, tallies
+
+    def _solve(
+        self,
+        table: Tables,
+        batch: Batch,
+        series: int,
+        rows: range,
+        clouds: Clouds | None,
+        keep: bool,
+    ) -> tuple[Clouds | None, Floats, Floats]:
         network, timeline = self.problem.network, self.problem.timelines[series]
-        kernel, table = exact_kernel(network, host()), self._table(series)
+        kernel = exact_kernel(network, host())
         first, last, count = table.graphs[rows[0]], table.graphs[rows[-1]], len(batch.theta)
         if clouds is None:
-            states, weights = table.initial, self._initial_weights(batch.theta, series)
+            states, weights = (
+                table.initial,
+                self._initial_weights(batch, series, table.initial),
+            )
             if np.isnan(weights).any() or not weights.any(axis=1).all():
                 # The particle filter says what is wrong with the initial counts, if anything is.
                 ParticleFilter(self.problem, "bootstrap", 16).run(
@@ -212,9 +249,11 @@ class ExactFilter(Filter):
         missed = np.maximum(1 - weights.sum(axis=1), 0) * (clouds is None)
 
         stride = kernel.padded(count)
-        order = (
-            self._slowest_last(batch.theta, last, series) if len(last.states) else np.arange(count)
-        )
+        order = np.arange(count)
+        if count > kernel.lanes and len(last.states):
+            if (key := batch.theta.tobytes()) not in batch.memo:
+                batch.memo[key] = self._slowest_last(batch.theta, last, series)
+            order = batch.memo[key]
         lanes = order[np.minimum(np.arange(stride), count - 1)]
         held = aligned_zeros((stride // kernel.lanes, table.room, kernel.lanes))
         places = first.find(keys_of(entering(network, timeline.row(network, rows[0] + 1), states)))
@@ -250,5 +289,5 @@ class ExactFilter(Filter):
         if keep:
             ends = held[:, : last.ends].transpose(0, 2, 1).reshape(stride, last.ends)[back]
             with np.errstate(divide="ignore"):
-                after = Clouds.packed(np.tile(last.exits.T, (count, 1, 1)), np.log(ends))
+                after = _clouds(last, np.log(ends))
         return after, factors.T[back], tallies.T[back]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats
-from jumpfit._filters.base import OVERFLOWED, Batch, Clouds, Filter
+from jumpfit._filters.base import Batch, Clouds, Filter
 from jumpfit._filters.master.equation import Equation
 from jumpfit._filters.master.growing import WORK_OF_A_FIRING, Ladder
 from jumpfit._filters.master.starting import stationary_clouds
@@ -140,6 +140,10 @@ class ParticleFilter(Filter):
         ]
         return Run.join(runs).after(start)[:3]
 
+    def _dead(self, series: int, rows: range) -> Clouds:
+        shape = 1, len(self.problem.network.state), self.state_particles
+        return Clouds.packed(np.zeros(shape), np.full(shape[::2], -np.inf))
+
     def _stationary_start(self, batch: Batch, series: int) -> Run | None:
         """None if the model has none, so that the kernel draws the first counts itself."""
         problem = self.problem
@@ -224,6 +228,7 @@ class ParticleFilter(Filter):
             size=size,
             stride=stride,
             max_events=self.max_events,
+            tolerates=self.tolerates_invalid,
             budget=np.inf if self.name == "alive" else self.budget,
             preweight=1 / (self.preweight or 1),
             clouds=memory,
@@ -234,11 +239,11 @@ class ParticleFilter(Filter):
             **guide_arguments,
         )
         status, done = launch(done=0), 0
-        while status == Fault.OVERFLOW and self.survives_overflow:
+        while status > Fault.CANCELLED and self.tolerates_invalid:
             # A particle's tallies are written at its end, so the first without any is to blame.
             culprit = done + int(tallies[done:, TALLIES.index("work")].argmin())
             memory[culprit, :-1], memory[culprit, -1] = 0, -np.inf
-            tallies[culprit, TALLIES.index("cut")] = OVERFLOWED
+            tallies[culprit, TALLIES.index("invalid")] = 1
             status = launch(done=(done := culprit + 1))
         raise_if_stopped(network, status, report)
         after = Clouds.packed(memory[:, :own, :size], memory[:, -1, :size]) if keep else None

@@ -80,6 +80,13 @@ class Problem:
         return tuple(Timeline.of(network, s, step_share=self.step_share) for s in self.data.series)
 
     @cached_property
+    def first_alike(self) -> tuple[int, ...]:
+        """For each series, the first that has the same times, covariates and cells."""
+        firsts: dict[tuple[bytes, bytes], int] = {}
+        tables = ((each.rows.tobytes(), each.segments.tobytes()) for each in self.timelines)
+        return tuple(firsts.setdefault(key, k) for k, key in enumerate(tables))
+
+    @cached_property
     def with_half_step(self) -> "Problem":
         return replace(self, step_share=self.step_share / 2)
 

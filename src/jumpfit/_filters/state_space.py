@@ -13,12 +13,14 @@ from jumpfit._arrays import Floats, Ints, Keys, Mask
 from jumpfit._filters.shifts import TooManyStates, shifted, values_at
 from jumpfit._kernel.network import Network
 from jumpfit._kernel.timeline import Timeline
+from jumpfit._model.distributions import Distribution
 from jumpfit._model.language.expressions import Expr, compute
 from jumpfit._model.likelihood import cell
 from jumpfit._model.limits import MAX_COUNT
 
 MOST_IN_A_ROW, MOST_IN_ALL = 50_000, 2_000_000
-_HEADROOM = 60
+WIDE, NARROW = 60, 25
+"""How far an open network's counts are followed above those that the data suggest."""
 _ROUNDS_AT_A_ROW = 8
 """Of interventions. A state that may need more is kept, whatever the row holds."""
 
@@ -71,8 +73,11 @@ class Graph:
 
 
 class Explorer:
-    def __init__(self, network: Network, known: Mapping[str, float], timeline: Timeline) -> None:
+    def __init__(
+        self, network: Network, known: Mapping[str, float], timeline: Timeline, headroom: int = WIDE
+    ) -> None:
         """`known` are the parameters whose values may be used to rule states out."""
+        self._headroom = headroom
         self._network, self._known, self._timeline = network, known, timeline
         self._densities = list(network.log_densities.values())
         self._needs = np.array(
@@ -86,7 +91,7 @@ class Explorer:
         """How far a row suggests following the counts of a network with no bound of its own."""
         row = self._timeline.row(self._network, index)
         cells = np.nan_to_num([row[cell(column).name] for column in self._network.model.columns])
-        return _HEADROOM + 3 * float(np.abs(cells).max())
+        return self._headroom + 3 * float(np.abs(cells).max())
 
     def initial_states(self) -> Floats:
         network, start = self._network, self._timeline.row(self._network, 0)
@@ -97,6 +102,7 @@ class Explorer:
             )
             if not (variance == 0).all() or np.isnan(mean).any():
                 reach = (mean + 10 * np.sqrt(np.abs(variance))).max() + 10
+                reach = np.fmin(reach, self._trials(network.model.species[name], start, states))
                 size = int(min(np.nan_to_num(reach, nan=self._cap(1)), MOST_IN_A_ROW)) + 1
                 if len(states) * size > MOST_IN_A_ROW:
                     raise TooManyStates
@@ -104,10 +110,18 @@ class Explorer:
             states[:, network.state.index(name)] = np.clip(np.rint(mean), 0, 2**53)
         return states
 
+    def _trials(self, start: Distribution, row: Mapping[str, float], states: Floats) -> float:
+        """Return the most that a count can be if it is of so many trials, and otherwise NaN."""
+        if start.name not in ("Binomial", "BetaBinomial"):
+            return np.nan
+        return float(self._values(start.arguments[0], row, states).max().clip(0))
+
     def graphs(self, initial: Floats, room: int) -> list[Graph]:
         """One for each row, with no more than `room` states in all."""
         network, graphs, states = self._network, [], initial
-        cap = initial.sum(axis=1).max() + _HEADROOM
+        cap = initial.sum(axis=1).max()
+        # Initial counts with no known mean are listed up to the first row's cap, headroom and all.
+        cap += self._headroom * (self._headroom == WIDE or cap != self._cap(1))
         for new in (new for rule in network.interventions for new in rule.assignments.values()):
             mean, variance = (self._values(moment, {}, initial) for moment in new.moments)
             cap += np.nan_to_num(mean + 5 * np.sqrt(np.abs(variance)), posinf=0).max(initial=0)

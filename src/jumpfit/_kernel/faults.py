@@ -1,17 +1,18 @@
 """How compiled code stops on a misbehaving model, and how that becomes a message."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from enum import IntEnum
 from functools import reduce
 
 import numpy as np
 
 from jumpfit._arrays import Floats
-from jumpfit._errors import ModelError
+from jumpfit._errors import InvalidValuesError
 from jumpfit._kernel.arithmetic import Scope
 from jumpfit._kernel.ir.banks import Bank, layers, places_of
-from jumpfit._kernel.ir.code import Code
-from jumpfit._kernel.ir.values import I64, Value, maximum
+from jumpfit._kernel.ir.code import Code, Variable
+from jumpfit._kernel.ir.values import BOOL, I64, Value, maximum
 from jumpfit._kernel.network import Network
 from jumpfit._model.distributions import Distribution
 from jumpfit._model.language.expressions import compute
@@ -58,16 +59,22 @@ class Guard:
         self._code, self._places = code, places_of(_names(network))
         self._rising = network.rising
         self._cancel, self._report = code.array("cancel", I64), code.array("report")
+        self._tolerance: tuple[Value, Variable] | None = None
+
+    def tolerate(self, condition: Value) -> Variable:
+        """Lets paths be rejected while the rest go on. Returns a count of the rejections."""
+        self._tolerance = condition, self._code.variable(0.0)
+        return self._tolerance[1]
 
     def poll(self) -> None:
         with self._code.when(self._cancel.poll() > 0):
             self._code.leave(Fault.CANCELLED)
 
-    def limit_counts(self, counts: Mapping[str, Value], scope: Scope, mask: Value) -> None:
+    def is_overflowing(self, counts: Mapping[str, Value]) -> Value:
         """Past the limit, adding 1 would leave a count as it is while the firings went on."""
-        if self._rising:
-            highest = reduce(maximum, (counts[name] for name in self._rising))
-            self.refuse(mask & (highest >= LARGEST_COUNT), Fault.OVERFLOW, scope.given(counts))
+        if not self._rising:
+            return self._code.vector(False, BOOL)
+        return reduce(maximum, (counts[name] for name in self._rising)) >= LARGEST_COUNT
 
     def refuse(self, bad: Value, fault: Fault, scope: Scope, culprit: Value | int = 0) -> None:
         """Leaves the kernel if any lane is bad, with that lane's values in the report."""
@@ -79,6 +86,20 @@ class Guard:
                     for layer in reversed(layers(values)):
                         self._write(layer, lane)
                     code.leave(fault)
+
+    @contextmanager
+    def rejecting(
+        self, bad: Value, fault: Fault, scope: Scope, culprit: Value | int = 0
+    ) -> Iterator[None]:
+        """Refuses bad lanes, unless that is tolerated. Then the body must take their weight."""
+        with self._code.when(bad.any()):
+            if self._tolerance is None:
+                self.refuse(bad, fault, scope, culprit)
+            else:
+                is_tolerated, rejections = self._tolerance
+                self.refuse(bad & ~is_tolerated, fault, scope, culprit)
+                rejections.value += 1
+            yield
 
     def _write(self, values: Mapping[str, Value], lane: Value) -> None:
         code, names = self._code, [name for name in values if name in self._places]
@@ -207,7 +228,7 @@ def raise_if_stopped(network: Network, status: int, report: Floats) -> None:
     )
 
 
-def error_for(network: Network, fault: Fault, known: Mapping[str, float]) -> ModelError:
+def error_for(network: Network, fault: Fault, known: Mapping[str, float]) -> InvalidValuesError:
     model, values = network.model, {**dict.fromkeys(_names(network), np.nan), **known}
     what, fix = _cause(network, fault, values)
     circumstances = [
@@ -219,4 +240,6 @@ def error_for(network: Network, fault: Fault, known: Mapping[str, float]) -> Mod
         ]
         if (text := listed_values(values, names, what))
     ]
-    return ModelError(f"{what} at t = {values['t']:.10g} ({'; '.join(circumstances)}). {fix}")
+    return InvalidValuesError(
+        f"{what} at t = {values['t']:.10g} ({'; '.join(circumstances)}). {fix}"
+    )

@@ -1,12 +1,14 @@
 """Where a series' time is cut into segments, and what is due at each cut."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from jumpfit._arrays import Floats, Ints, Mask
 from jumpfit._data.data import Series
-from jumpfit._data.spacing import whole_periods
+from jumpfit._data.spacing import LARGEST_ROUNDING, moved_to_rows, whole_periods
 from jumpfit._errors import ModelError
 from jumpfit._kernel.network import Network
 from jumpfit._kernel.triggers import due, instants, periodic
@@ -33,8 +35,18 @@ def cuts_of(network: Network, series: Series, times: Floats, step_share: float) 
     """`times` are the start and the rows'."""
     model, began = network.model, series.start if series.began is None else series.began
     late = times if model.step is None else _unless_early(series, began, times, model.step)
-    moments = {n: instants(n, s, began, late) for n, s in network.schedules.items()}
-    points = {n: _points(n, p.every, began, late) for n, p in model.processes.items() if p.every}
+
+    def within(moments_in: Callable[[Floats], Floats]) -> Floats:
+        """In a jump model, what is due at a row's true time happens at the row as written."""
+        if model.step is not None or series.origin is not None:
+            return moments_in(late)
+        moved = moved_to_rows(times, moments_in(np.append(times, times[-1] + LARGEST_ROUNDING)))
+        return np.extract(moved <= times[-1], moved)
+
+    moments = {n: within(partial(instants, n, s, began)) for n, s in network.schedules.items()}
+    grids = {n: partial(_points, n, p.every, began) for n, p in model.processes.items() if p.every}
+    points = {name: within(grid) for name, grid in grids.items()}
+    points = {name: np.extract(each > late[0], each) for name, each in points.items()}
     knots = np.concatenate([network.switch_times, *(c.times for c in series.covariates.values())])
     if model.step is None:
         knots, slack = np.concatenate([knots, *moments.values(), *points.values()]), 0.0
@@ -92,14 +104,13 @@ def _steps(series: Series, times: Floats, longest: float, share: float, knots: F
 
 
 def _points(name: str, every: float, began: float, times: Floats) -> Floats:
-    """Of a process's grid, after the start."""
+    """Return the points of a process's grid within the span of `times`."""
     if not (count := (times[-1] - times[0]) / every) <= MAX_STEPS:
         raise ModelError(
             f"{place('processes', name)}: it would change {count:,.6g} times, and the limit is "
             f"{MAX_STEPS:,}. Make 'every' longer."
         )
-    points = periodic(Schedule(every=every), began, times)
-    return np.extract(points > times[0], points)
+    return periodic(Schedule(every=every), began, times)
 
 
 def _spacings(

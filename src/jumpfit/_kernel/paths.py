@@ -8,7 +8,7 @@ from jumpfit._kernel.arithmetic import Scope
 from jumpfit._kernel.builder import KernelBuilder
 from jumpfit._kernel.faults import LARGEST_COUNT, Fault
 from jumpfit._kernel.ir import maths
-from jumpfit._kernel.ir.code import Array
+from jumpfit._kernel.ir.code import Array, Variable
 from jumpfit._kernel.ir.values import F64, Operand, Value, all_of, any_of, where
 from jumpfit._kernel.variates import rejection
 from jumpfit._model.distributions import Distribution
@@ -35,13 +35,23 @@ def _checked_mean(distribution: Distribution, scope: Scope) -> tuple[Value, Valu
 
 
 def first_count(
-    builder: KernelBuilder, start: Distribution, known: Scope, used: Value, culprit: Value | int
+    builder: KernelBuilder,
+    start: Distribution,
+    known: Scope,
+    log_weight: Variable,
+    culprit: Value | int,
 ) -> Value:
+    """Draws a species' initial count. A path for which that is invalid loses its weight."""
     if start.is_exact and isinstance(start.moments[0], Number):  # The model checked it.
         return known(start.moments[0])
     count, valid = _checked_mean(start, known)
-    builder.guard.refuse(used & ~valid, Fault.INITIAL_COUNT, known, culprit)
-    return count if start.is_exact else rejection.draw(builder, start, known, used)
+    bad = (log_weight.value > -math.inf) & ~valid
+    with builder.guard.rejecting(bad, Fault.INITIAL_COUNT, known, culprit):
+        log_weight.value = where(bad, -math.inf, log_weight.value)
+    alive = log_weight.value > -math.inf
+    return where(
+        valid, count if start.is_exact else rejection.draw(builder, start, known, alive), 0
+    )
 
 
 class Paths:
@@ -92,17 +102,26 @@ class Paths:
     def alive(self) -> Value:
         return self.log_weight.value > -math.inf
 
+    def reject(self, bad: Value, fault: Fault, scope: Scope, culprit: Value | int = 0) -> None:
+        """Takes the weight of the living paths that have met invalid values."""
+        with self._builder.guard.rejecting(self.alive & bad, fault, scope, culprit):
+            self.log_weight.value = where(bad, -math.inf, self.log_weight.value)
+
+    def limit_counts(self, counts: Mapping[str, Value], scope: Scope) -> None:
+        self.reject(self._builder.guard.is_overflowing(counts), Fault.OVERFLOW, scope.given(counts))
+
     @classmethod
     def start(
         cls, builder: KernelBuilder, scope: Scope, used: Value, memory: Array, stride: Value
     ) -> None:
         """Draws and stores the lanes that are `used`. `scope` has the first segment's opening."""
         model, counts = builder.network.model, hidden.first_values(builder, scope)
+        log_weight = builder.code.variable(builder.code.vector(where(used, 0, -math.inf)))
         for position, name in enumerate(model.initial_order):
             known = scope.given(counts)
-            counts[name] = first_count(builder, model.species[name], known, used, position)
+            counts[name] = first_count(builder, model.species[name], known, log_weight, position)
         zeros = dict.fromkeys(builder.network.state, 0.0)
-        cls(builder, {**zeros, **counts}, where(used, 0, -math.inf)).store(memory, stride)
+        cls(builder, {**zeros, **counts}, log_weight.value).store(memory, stride)
 
     def write_counts(self, memory: Array, pitch: Value) -> None:
         for k, count in enumerate(self.counts.values()):
@@ -136,11 +155,11 @@ class Paths:
                 counts = self.counts
                 here = scope.given(counts)
                 hazard = here(self._network.reactions[j].gated_hazard)
-                self._builder.guard.refuse(self.alive & ~is_rate(hazard), Fault.HAZARD, here)
+                self.reject(~is_rate(hazard), Fault.HAZARD, here)
                 self.weigh(maths.log(hazard))
                 changed = {name: counts[name] + by for name, by in self._network.changes[j].items()}
                 self.update(changed, self.alive)
-                self._builder.guard.limit_counts(self.counts, scope, self.alive)
+                self.limit_counts(self.counts, scope)
 
     def intervene(self, scope: Scope, mask: Value) -> None:
         """Applies each intervention whose condition has turned true, until none has."""
@@ -180,7 +199,8 @@ class Paths:
             here = scope.given(self.counts)
             checked = {name: _checked_mean(new, here) for name, new in rule.assignments.items()}
             bad = fires & ~all_of((valid for _, valid in checked.values()), code)
-            self._builder.guard.refuse(bad, Fault.ASSIGNMENT, here, position)
+            self.reject(bad, Fault.ASSIGNMENT, here, position)
+            fires &= ~bad
             counts = {name: count for name, (count, _) in checked.items()}
             for name, new in rule.assignments.items():
                 if new.name != "Exact" and outcomes is None:
@@ -198,7 +218,7 @@ class Paths:
 
     def _observe(self, here: Scope, density: Expr, culprit: Value | int) -> None:
         term = here(density)
-        self._builder.guard.refuse(self.alive & term.is_nan(), Fault.OBSERVATION, here, culprit)
+        self.reject(term.is_nan(), Fault.OBSERVATION, here, culprit)
         self.weigh(term)
 
     def weigh(self, log_factor: Operand) -> None:

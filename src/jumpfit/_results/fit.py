@@ -436,7 +436,9 @@ class Fit(FitRecord):
 
         return plots.plot_checks(self, series=series, seed=seed)
 
-    def report(self, path: FilePath, *, forecast: Horizon = None) -> None:
+    def report(
+        self, path: FilePath, *, forecast: Horizon = None, threads: int | None = None
+    ) -> None:
         """Write the results, the plots and the checks as one HTML file that works offline.
 
         Parameters
@@ -446,6 +448,8 @@ class Fit(FitRecord):
         forecast : iterable, xarray.Dataset or False, optional
             The times of a forecast, a result of `forecast`, or False for none. By default it
             goes a quarter as far again as the data.
+        threads : int, optional
+            By default, as many as the process may use.
 
         Raises
         ------
@@ -454,7 +458,7 @@ class Fit(FitRecord):
         """
         from jumpfit._results.report import write_report
 
-        write_report(self, path, forecast=forecast)
+        write_report(self, path, forecast=forecast, threads=threads)
 
     def save(self, path: FilePath) -> None:
         """Write one netCDF file, from which `load` gives this fit back.

@@ -10,7 +10,7 @@ import numpy as np
 
 from jumpfit._data.zones import Zone
 from jumpfit._model.language.dates import with_dates_as_arithmetic
-from jumpfit._model.sections import rewrite_dates
+from jumpfit._model.sections import rewrite_dates, without_series_index
 from jumpfit._results.netcdf import Group, Groups
 from jumpfit._tables.periods import weeks_under
 
@@ -47,9 +47,25 @@ def _from_1(groups: Groups) -> Groups:
     return groups | {"record": record_group(record)}
 
 
+def _sampler_of(record: Any, is_weighted: bool) -> str:
+    settings, model = record["settings"], record["model"]
+    if without_series_index(model)[1]:
+        return "nested importance sampling" if is_weighted else "Metropolis within Gibbs"
+    if model.get("snapshots") and is_weighted and not record["state_particles"]:
+        return "tempering and importance sampling"
+    default = "SMC² as published" if settings["preset"] else "SMC²"
+    return {"pmmh": "PMMH", "da-mcmc": "data-augmentation MCMC"}.get(settings["method"], default)
+
+
 def _from_2(groups: Groups) -> Groups:
-    """Says whether the times are periods. In format 2, weeks were ISO's under any header."""
+    """Says whether the times are periods, and which sampler ran.
+
+    In format 2, weeks were ISO's under any header, and the sampler's stages were not recorded.
+    """
     record = read_record(groups)
+    record["route"] = [
+        _sampler_of(record, is_weighted="log_weights" in groups["sampler"].variables)
+    ]
     data = record["data"]
     periods = [note for note in data["notes"] if note.startswith("A period's time is its end")]
     data["periods"], record["files"] = "ISO" if periods else None, {}

@@ -25,7 +25,7 @@ from jumpfit._runs.predicting import Predictor
 from jumpfit._runs.predicting_apart import predictor_for
 from jumpfit._runs.resources import open_threads
 from jumpfit._runs.simulating import Runs, check_size
-from jumpfit._samplers.particles import Context
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.space import Space
 from jumpfit._tables.names import label_text
 from jumpfit._text import listed

@@ -16,6 +16,7 @@ from jumpfit._runs.waits import notes_on_waits
 from jumpfit._samplers.diagnostics.step import notes_on_step
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.settings import Settings
+from jumpfit._samplers.tuning.warnings import FEWEST_TO_PRINT
 from jumpfit._samplers.weights import quantiles
 
 _COSTLY = 2e11
@@ -46,9 +47,9 @@ class FitRecord:
 
     @property
     def _lacks_evidence(self) -> bool:
-        """Although its method tries for it."""
+        """Whether there is no evidence because the series' noises add up in it."""
         is_pooled = bool(self.model.per_series) and self.settings.method == "smc2"
-        return is_pooled and self.log_evidence is None
+        return is_pooled and self.log_evidence is None and self.filter is not None
 
     @property
     def _was_updated(self) -> bool:
@@ -101,6 +102,16 @@ class FitRecord:
     def state_particles(self) -> int | None:
         """The size of the particle filter behind the final draws, or None if there was none."""
         return self.inference.state_particles
+
+    @property
+    def route(self) -> tuple[str, ...]:
+        """Short phrases for each stage of the sampler that ran, and for why any gave way."""
+        return self.inference.route
+
+    @property
+    def _has_enough_draws(self) -> bool:
+        """Whether its means and intervals are worth showing."""
+        return self.inference.effective_draws >= FEWEST_TO_PRINT
 
     @property
     def log_evidence(self) -> float | None:

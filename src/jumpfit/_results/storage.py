@@ -181,6 +181,7 @@ def _record(fit: FitRecord) -> Group:
         "state_particles": fit.state_particles and int(fit.state_particles),
         "warnings": fit.warnings,
         "notes": fit.notes,
+        "route": fit.route,
         "seconds": fit.seconds,
     }
     return record_group(record)
@@ -242,6 +243,7 @@ def _restore(groups: Groups) -> FitRecord:
         diagnostics={name: float(v) for name, v in sampler.attributes.items() if name[0] != "_"},
         log_likelihoods=log_likelihoods,
         states=_states(groups["filters"]) if "filters" in groups else None,
+        route=tuple(map(str, record["route"])),
     )
     require(record["data"]["periods"] in (None, "ISO", "CDC"), "its weeks are of no known kind")
     files = {str(key): str(file) for key, file in record["files"].items()}

@@ -12,7 +12,6 @@ from jumpfit._results.record import FitRecord
 from jumpfit._results.summary import summary_rows
 from jumpfit._text import counted, printable
 
-_METHODS = {"smc2": "SMC²", "pmmh": "PMMH", "da-mcmc": "Data-augmentation MCMC"}
 _DIAGNOSTICS = {"r_hat": "{:.3f}", "ess": "{:,.0f}", "act": "{:.1f}"}
 _WIDTH = 88
 
@@ -87,36 +86,38 @@ def _data_line(fit: FitRecord) -> str:
     return f"{rows}{within}. The time is column '{data.time_column}', {span}."
 
 
-def sampler_in_words(fit: FitRecord) -> str | None:
-    """If the model, and not `method`, has chosen it."""
-    if fit.model.per_series:
-        is_nested = fit.inference.log_weights is not None
-        return (
-            "Nested importance sampling"
-            if is_nested
-            else "Metropolis within Gibbs, series by series"
-        )
-    is_tempered = fit.model.snapshots and fit.settings.method == "smc2" and not fit.state_particles
-    return "Tempering and importance sampling" if is_tempered else None
+def route_in_words(fit: FitRecord) -> str:
+    route = "; ".join(fit.route)
+    return route[:1].upper() + route[1:]
+
+
+def too_few_draws(fit: FitRecord) -> str:
+    return (
+        f"There is no answer to show: the draws are worth {fit.inference.effective_draws:.0f} "
+        "independent ones, which is too few for means and intervals. The warnings say why, and "
+        "what to do. summary() and --json give the numbers all the same."
+    )
 
 
 def _method_lines(fit: FitRecord) -> list[str]:
     settings, inference = fit.settings, fit.inference
-    method = sampler_in_words(fit) or _METHODS.get(settings.method, settings.method)
-    method += f" ({settings.preset} preset)" if settings.preset else ""
+    source = ""
     if fit.filter:
         is_chosen = settings.filter == "auto" and not settings.preset
-        method += f", {filter_in_words(fit.filter, fit.state_particles, is_chosen)}"
+        source = f" from the {filter_in_words(fit.filter, fit.state_particles, is_chosen)},"
     chains, length, _ = inference.values.shape
     if inference.log_weights is None:
         draws = f"{counted(chains, 'chain')} of {length:,} draws"
     else:
         draws = f"{length:,} weighted draws"
-    return [f"{method}.", f"{draws} in {fit.seconds:,.1f} s, with seed {fit.seed}."]
+    return [
+        f"{route_in_words(fit)}.",
+        f"{draws}{source} in {fit.seconds:,.1f} s, with seed {fit.seed}.",
+    ]
 
 
 def _evidence_lines(fit: FitRecord) -> list[str]:
-    if fit.log_evidence is None:
+    if fit.log_evidence is None or not fit._has_enough_draws:
         return []
     return [f"Log evidence: {with_error(fit.log_evidence, fit.log_evidence_se)}"]
 
@@ -125,9 +126,9 @@ def as_text(fit: FitRecord) -> str:
     head = [*filter(None, [fit.model.name]), _data_line(fit), *fit.notes]
     blocks = [
         map(paragraph, head),
-        [aligned(_table(fit))],
+        [aligned(_table(fit)) if fit._has_enough_draws else paragraph(too_few_draws(fit))],
         _evidence_lines(fit),
-        _method_lines(fit),
+        map(paragraph, _method_lines(fit)),
         *([paragraph(f"Warning: {warning}")] for warning in fit.warnings),
     ]
     return "\n\n".join(filter(None, map("\n".join, blocks)))
@@ -139,11 +140,12 @@ def as_html(fit: FitRecord) -> str:
 
     header, *rows = _table(fit)
     body = "".join(f"<tr>{tags('th', row[:1])}{tags('td', row[1:])}</tr>" for row in rows)
+    table = f"<table><thead><tr>{tags('th', header)}</tr></thead><tbody>{body}</tbody></table>"
     parts = [
         tags("h4", [*filter(None, [fit.model.name])]),
         tags("p", [_data_line(fit), *fit.notes]),
         *(f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in fit.warnings),
-        f"<table><thead><tr>{tags('th', header)}</tr></thead><tbody>{body}</tbody></table>",
+        table if fit._has_enough_draws else tags("p", [too_few_draws(fit)]),
         tags("p", [*_evidence_lines(fit), " ".join(_method_lines(fit))]),
     ]
     # The classes keep MathJax from reading a name with $ in it as a formula.

@@ -54,7 +54,9 @@ def seed_or_new(seed: Any) -> int:
     return int(seed)
 
 
-def parameter_values(model: Model, params: Any, series: SeriesNames = (None,)) -> dict[str, Any]:
+def parameter_values(
+    model: Model, params: Any, series: SeriesNames = (None,), may_restructure: bool = False
+) -> dict[str, Any]:
     """The values given for some of a model's parameters.
 
     One that differs by series has an array over those, with NaN where none is given.
@@ -85,7 +87,7 @@ def parameter_values(model: Model, params: Any, series: SeriesNames = (None,)) -
             number = math.nan
         if not math.isfinite(number):
             raise ModelError(f"params: {label} is {value!r}. Give a finite number.")
-        if name in model.structural and number != model.fixed[name]:
+        if not may_restructure and name in model.structural and number != model.fixed[name]:
             raise ModelError(
                 f"params: {name} cannot be changed here, since {model.structural[name]}. Change it "
                 "in the model."

@@ -75,23 +75,23 @@ def _is_notebook() -> bool:
 
 
 @contextmanager
-def showing_progress(wanted: bool | None, max_time: float | None) -> Iterator[Progress]:
+def showing_progress(wanted: bool | None) -> Iterator[Progress]:
     """By default a bar shows on a terminal or in a notebook, and notes show anywhere."""
     if wanted not in (None, True, False):
         raise JumpfitError(f"progress must be True, False or None, not {wanted!r}.")
     if wanted is not None and not wanted:
-        yield Progress(max_time=max_time)
+        yield Progress()
     elif _is_notebook():
-        yield from _on_one_line(max_time)
+        yield from _on_one_line()
     elif _is_terminal():
-        yield from _as_a_bar(max_time)
+        yield from _as_a_bar()
     elif wanted:
-        yield Progress(_now_and_then(10, _note), _note, max_time)
+        yield Progress(_now_and_then(10, _note), _note)
     else:
-        yield Progress(note=_note, max_time=max_time)
+        yield Progress(note=_note)
 
 
-def _as_a_bar(max_time: float | None) -> Iterator[Progress]:
+def _as_a_bar() -> Iterator[Progress]:
     from rich.console import Console, Group
     from rich.live import Live
     from rich.progress_bar import ProgressBar
@@ -113,15 +113,15 @@ def _as_a_bar(max_time: float | None) -> Iterator[Progress]:
         redirect_stdout=False,
         refresh_per_second=5,
     ):
-        yield Progress(tracker.hear, console.print, max_time)
+        yield Progress(tracker.hear, console.print)
 
 
-def _on_one_line(max_time: float | None) -> Iterator[Progress]:
+def _on_one_line() -> Iterator[Progress]:
     """rich would need ipywidgets in a notebook, but every front end understands a bare return."""
     blank = f"\r{'':120}\r"
     show = _now_and_then(0.25, lambda line: _write(f"\r{line:120}"))
     try:
-        yield Progress(show, lambda text: _note(blank + text), max_time)
+        yield Progress(show, lambda text: _note(blank + text))
     finally:
         _write(blank)
 

@@ -12,25 +12,19 @@ from jumpfit._errors import JumpfitError, ModelError
 from jumpfit._filters.base import MAX_EVENTS
 from jumpfit._filters.choice import as_filtered, candidates
 from jumpfit._filters.problem import Position, Problem
-from jumpfit._model.unknowns import inferred_priors
 from jumpfit._runs.arguments import check_memory, number, one_of, seed_or_new, whole
 from jumpfit._runs.display import showing_progress
 from jumpfit._runs.resources import Resources
-from jumpfit._samplers.diagnostics import warnings
-from jumpfit._samplers.diagnostics.step import half_step_figures
+from jumpfit._samplers import plan
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.inference import Inference
-from jumpfit._samplers.methods import chains, classic, default, pooled
-from jumpfit._samplers.particles import Context
+from jumpfit._samplers.methods import default
 from jumpfit._samplers.settings import Settings
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning import filters, mcmc, smc2
+from jumpfit._samplers.tuning.time_limit import TimeLimit
 
-SAMPLERS: dict[str, Callable[[Context], Inference]] = {
-    "smc2": default.fit,
-    "pmmh": chains.fit_by_pmmh,
-    "da-mcmc": chains.fit_by_augmentation,
-}
-PRESETS: dict[str, Callable[[Context], Inference]] = {"classic": classic.fit}
+METHODS, PRESETS = ("smc2", "pmmh", "da-mcmc"), ("classic",)
 
 _FILTERED = ("smc2", "classic", "pmmh")
 # For each optional setting: its check, and the methods and presets that have a use for it.
@@ -52,7 +46,7 @@ _OPTIONS: dict[str, tuple[Callable[[str, Any], float], tuple[str, ...] | None]] 
 def checked_settings(
     *, seed: Any, method: Any, filter: Any, preset: Any, tolerance: Any, **options: Any
 ) -> Settings:
-    method = one_of("method", method, SAMPLERS)
+    method = one_of("method", method, METHODS)
     if preset is not None and one_of("preset", preset, PRESETS) and method != "smc2":
         raise JumpfitError(f'preset="{preset}" is a form of method="smc2". Drop one of the two.')
     if method == "da-mcmc" and filter != "auto":
@@ -126,32 +120,16 @@ def opened(
     rng = np.random.default_rng([stream, settings.seed])
     with (
         resources.pool(problem, settings) as pool,
-        showing_progress(resources.progress, settings.max_time) as progress,
+        showing_progress(resources.progress) as progress,
     ):
+        progress.time_limit = TimeLimit(settings.max_time, resources.began)
         yield Context(problem, settings, Space.of(problem.model), pool, rng, progress)
-
-
-def _examined(context: Context, inference: Inference) -> Inference:
-    """With what can be said of any sampler's answer."""
-    problem, diagnostics = context.problem, inference.diagnostics
-    priors = inferred_priors(problem.model, problem.data.names)
-    bounds = warnings.about_bounds(priors, inference.flat_values, inference.weights)
-    if inference.filter and inference.state_particles and problem.model.step:
-        [filter] = candidates(problem, inference.filter, None, context.settings.max_events)
-        filter = filter.resized(inference.state_particles)
-        diagnostics = diagnostics | half_step_figures(context, filter, inference)
-    told = (*problem.data.warnings, *inference.warnings, *bounds)
-    if problem.model.snapshots:  # No later row goes on from an individual.
-        inference = replace(inference, states=None, history={})
-    return replace(inference, warnings=told, diagnostics=diagnostics)
 
 
 def infer(problem: Problem, settings: Settings, resources: Resources) -> Inference:
     _check(problem := as_filtered(problem, settings.filter, settings.preweight), settings)
-    sampler = PRESETS[settings.preset] if settings.preset else SAMPLERS[settings.method]
-    sampler = pooled.fit if problem.model.per_series else sampler
     with opened(problem, settings, resources) as context:
-        return _examined(context, sampler(context))
+        return plan.fit(context)
 
 
 def _goes_by_rows(problem: Problem) -> bool:
@@ -161,14 +139,17 @@ def _goes_by_rows(problem: Problem) -> bool:
 def infer_more(
     problem: Problem, settings: Settings, resources: Resources, old: Inference, seen: Position
 ) -> Inference:
-    """As `infer`, going on from a fit to the rows up to `seen` if its method can."""
-    if settings.method != "smc2" or settings.preset or not _goes_by_rows(problem):
+    """As `infer`, starting from a fit to the rows up to `seen` if its method can."""
+    filtered = as_filtered(problem, settings.filter, settings.preweight)
+    is_default = settings.method == "smc2" and not settings.preset
+    if old.filter is None or filtered.is_split or not (is_default or problem.model.per_series):
         return infer(problem, settings, resources)
-    ends = zip(problem.timelines, seen, strict=True)
-    if any(rows and timeline.outdates_noise(problem.network, rows) for timeline, rows in ends):
-        old = replace(old, states=None)  # The filters are then run again over the old rows.
+    if _goes_by_rows(problem):
+        ends = zip(problem.timelines, seen, strict=True)
+        if any(rows and timeline.outdates_noise(problem.network, rows) for timeline, rows in ends):
+            old = replace(old, states=None)  # The filters are then run again over the old rows.
     with opened(problem, settings, resources, stream=sum(seen)) as context:
-        return _examined(context, default.update(context, old, seen))
+        return plan.fit(replace(context, earlier=old, seen=seen))
 
 
 def infer_history(problem: Problem, settings: Settings, inference: Inference) -> dict[str, Floats]:

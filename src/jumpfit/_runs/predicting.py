@@ -20,9 +20,9 @@ from jumpfit._model.unknowns import by_name, draw, full_theta, of_series, theta_
 from jumpfit._runs.simulating import Runs, simulate_counts, simulate_series
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.adaptation.tuner import Tuner
+from jumpfit._samplers.context import Context, is_plausible
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.is2.algorithm import importance_sample
-from jumpfit._samplers.particles import Context, is_plausible
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.tuning import paths as tuning
 
@@ -63,7 +63,7 @@ class Predictor:
             tuner = replace(tuner, choice=replace(tuner.choice, finishers=()))
             filter = tuner.for_posterior(pilot, tuning.VARIANCE, runs)[1].filter
         assert isinstance(filter, ParticleFilter)
-        return filter
+        return replace(filter, tolerates_invalid=True)
 
     def _filter_for(self, runs: int) -> ParticleFilter:
         return self._particle_filter(self._proposal(), runs)
@@ -75,7 +75,7 @@ class Predictor:
         stage, so the paths do not collapse to one ancestor however long the series.
         """
         context, rng, proposal = self._context, self._rng, self._proposal()
-        filter = replace(self._particle_filter(proposal, runs), survives_overflow=True)
+        filter = self._particle_filter(proposal, runs)
         enough = max(1 / context.settings.tolerance**2, runs / tuning.MOST_RUNS_PER_FILTER)
         wanted = min(max(runs / tuning.RUNS_PER_FILTER, tuning.PILOT), enough)
         trace = max(filter.size(k) * rows for k, rows in enumerate(self._problem.end))
@@ -135,9 +135,7 @@ class Predictor:
         return theta, [sample_counts(self._rng, series, chosen) for series in clouds]
 
     def _draws(self, count: int) -> Floats:
-        """Of the inferred values, equally weighted and in no order."""
-        chosen = weighing.systematic(self._rng, self._inference.weights, count)
-        return np.asarray(self._inference.flat_values[self._rng.permutation(chosen)])
+        return self._inference.draws(self._rng, count)
 
     def _changed(self, theta: Floats, what_if: Mapping[str, Any]) -> Floats:
         for name, value in what_if.items():

@@ -17,8 +17,8 @@ from jumpfit._model.unknowns import full_theta, of_series
 from jumpfit._runs.predicting import LARGEST_TRACE, NO_SURVIVORS, Predictor
 from jumpfit._runs.simulating import Runs
 from jumpfit._samplers.adaptation.tuner import Tuner
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.inference import Inference
-from jumpfit._samplers.particles import Context
 from jumpfit._samplers.pooling.filtering import filter_for
 from jumpfit._samplers.tuning import paths as tuning
 
@@ -42,7 +42,7 @@ class _SeriesApart(Predictor):
         choice = replace(tuner.choice, finishers=())
         best = filter_for(context, choice, filter, theta, tuning.SERIES_VARIANCE, runs).filter
         assert isinstance(best, ParticleFilter)
-        return best
+        return replace(best, tolerates_invalid=True)
 
     def _smooth(self, runs: int) -> tuple[Floats, list[Floats]]:
         """Each path is from one of several filters at its draw, chosen by their estimates."""

@@ -2,9 +2,10 @@
 
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from jumpfit._errors import JumpfitError
@@ -44,6 +45,8 @@ class Resources:
     checkpoint: str | os.PathLike[str] | None = None
     progress: bool | None = None
     """None shows progress on a terminal or in a notebook."""
+    began: float = field(default_factory=time.monotonic)
+    """When the request was made, from which `max_time` is counted."""
 
     def recorded_seed(self) -> int | None:
         """The seed of the run that left the checkpoint, if there is one."""

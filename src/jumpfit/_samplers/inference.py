@@ -9,31 +9,33 @@ from jumpfit._filters.base import States
 from jumpfit._samplers.proposals.quadratic import Heights
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning.proposals import QUADRATIC_FROM
-from jumpfit._samplers.weights import normalised
+from jumpfit._samplers.weights import normalised, systematic
 
 
 @dataclass(frozen=True, eq=False)
 class Inference:
     values: Floats
     """On (chain, draw, inferred parameter). Particles make one chain."""
-    log_weights: Floats | None
+    log_weights: Floats | None = None
     """Of the particles, whose mean weight is the evidence. None for MCMC."""
-    statistics: dict[str, Floats]
+    statistics: dict[str, Floats] = field(default_factory=dict)
     """For each parameter and derived value: `mcse`, and for MCMC also `r_hat`, `ess` and `act`."""
-    log_evidence: float | None
-    log_evidence_se: float | None
-    history: dict[str, Floats]
+    log_evidence: float | None = None
+    log_evidence_se: float | None = None
+    history: dict[str, Floats] = field(default_factory=dict)
     """Columns with an entry for each row: see `smc2/history.py`. Empty without a pass."""
-    filter: str | None
-    state_particles: int | None
+    filter: str | None = None
+    state_particles: int | None = None
     warnings: tuple[str, ...] = ()
     diagnostics: dict[str, float] = field(default_factory=dict)
-    """Whichever apply of `ess`, `pareto_k`, `acceptance`, `budget`, `likelihoods` and `work`,
-    and the figures of `diagnostics/step.py`."""
+    """Whichever apply of `ess`, `ess_bulk`, `ess_tail`, `pareto_k`, `acceptance`, `budget`,
+    `likelihoods` and `work`, and the figures of `diagnostics/step.py`."""
     log_likelihoods: Floats | None = None
     """Each particle's estimate."""
     states: States | None = None
     """Each particle's filter at the end of each series, unless that would take too much memory."""
+    route: tuple[str, ...] = ()
+    """Each stage that ran, and why any gave way."""
 
     @property
     def flat_values(self) -> Floats:
@@ -56,6 +58,10 @@ class Inference:
     @property
     def weights(self) -> Floats:
         return normalised(self.flat_log_weights)
+
+    def draws(self, rng: np.random.Generator, count: int) -> Floats:
+        """Returns so many of the values, equally weighted and in no order."""
+        return np.asarray(self.flat_values[rng.permutation(systematic(rng, self.weights, count))])
 
     @property
     def effective_draws(self) -> float:

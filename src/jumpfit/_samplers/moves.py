@@ -1,7 +1,8 @@
 """The particle Metropolis-Hastings test, for many particles or chains at once."""
 
 from jumpfit._arrays import Floats, Mask
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.particles import Particles
 
 
 def accept(

@@ -24,9 +24,8 @@ class Progress:
         self,
         show: Callable[[Status], None] = lambda status: None,
         note: Callable[[str], None] = lambda text: None,
-        max_time: float | None = None,
     ) -> None:
-        self._show, self.note, self.time_limit = show, note, TimeLimit(max_time)
+        self._show, self.note, self.time_limit = show, note, TimeLimit()
         self._foretold = 0.0
 
     def report(

@@ -19,7 +19,7 @@ from jumpfit._filters.base import Clouds, Outcomes, States
 from jumpfit._version import __version__
 
 _HEADER = "jumpfit checkpoint"
-_FORMAT = 2
+_FORMAT = 3
 """Raise it whenever the layout, or the meaning of what is recorded, changes within a version."""
 _DIGEST_SIZE = 16
 KEPT = "It has been left as it is: delete it, or give checkpoint another path."

@@ -32,6 +32,7 @@ class Cluster:
         self.dispatcher = Dispatcher(client, self._workers)
         self._seconds_per_cost = 1e-6
         """As in the latest round."""
+        self.deadline = math.inf
         self.moved = 0
         """Bytes of states that have gone from worker to worker."""
         try:
@@ -41,13 +42,13 @@ class Cluster:
             raise
 
     def _execute(
-        self, tasks: list[Task], cpu: str | None = None
+        self, tasks: list[Task], cpu: str | None = None, deadline: float = math.inf
     ) -> list[tuple[RemoteBlock, Reply]]:
-        results = self.dispatcher.run(tasks, cpu)
+        results = self.dispatcher.run(tasks, cpu, deadline)
         self.moved += sum(reply.moved for _, reply in results)
         return results
 
-    def count_jobs(self, cost: float) -> int:
+    def count_jobs(self, cost: float, calls: int = 1) -> int:
         threads = sum(worker.threads for worker in self._workers.ready())
         return jobs_for(cost * self._seconds_per_cost, max(threads, 1))
 
@@ -55,7 +56,8 @@ class Cluster:
         self, filter: Filter, jobs: Sequence[tuple[Job, Sequence[Piece]]], cpu: str | None = None
     ) -> list[tuple[Handle, Outcomes]]:
         bare = pickle.dumps(replace(filter, problem=None))  # type: ignore[arg-type]
-        results = self._execute([Task(Advance(bare, job), pieces) for job, pieces in jobs], cpu)
+        tasks = [Task(Advance(bare, job), pieces) for job, pieces in jobs]
+        results = self._execute(tasks, cpu, self.deadline)
         cost = sum(cost_of(filter, len(job.keys), job.start, job.stop) for job, _ in jobs)
         self._seconds_per_cost = sum(reply.seconds for _, reply in results) / max(cost, 1)
         return [(block, reply.value) for block, reply in results]

@@ -1,6 +1,7 @@
 """One round of tasks on a cluster: which worker gets which, and what is done when one dies."""
 
 import pickle
+import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -12,7 +13,7 @@ from jumpfit._errors import FitError
 from jumpfit._execution.dask.messages import Action, Part, Reply, Request
 from jumpfit._execution.dask.session import serve_requests
 from jumpfit._execution.dask.workers import WATCH_INTERVAL, RemoteBlock, Worker, Workers, has_failed
-from jumpfit._execution.executor import Lost, Piece
+from jumpfit._execution.executor import Lost, OutOfTime, Piece
 
 _MOST_DEATHS = 4
 """Of workers while they had one and the same task. Dask gives up on its own tasks as soon."""
@@ -52,9 +53,11 @@ class Dispatcher:
         self.sent = self.received = 0
         """In bytes."""
 
-    def run(self, tasks: Sequence[Task], cpu: str | None) -> list[tuple[RemoteBlock, Reply]]:
+    def run(
+        self, tasks: Sequence[Task], cpu: str | None, deadline: float
+    ) -> list[tuple[RemoteBlock, Reply]]:
         try:
-            return self._run(tasks, cpu)
+            return self._run(tasks, cpu, deadline)
         finally:
             # A worker's next message leaves these blocks out, and so stops their kernels.
             while self._running:
@@ -63,7 +66,9 @@ class Dispatcher:
                     del batch.worker.blocks[block.number]
                 call.cancel()
 
-    def _run(self, tasks: Sequence[Task], cpu: str | None) -> list[tuple[RemoteBlock, Reply]]:
+    def _run(
+        self, tasks: Sequence[Task], cpu: str | None, deadline: float
+    ) -> list[tuple[RemoteBlock, Reply]]:
         queues: Queues = defaultdict(deque)
         for index, task in enumerate(tasks):
             queues[task.home].append(index)
@@ -71,6 +76,8 @@ class Dispatcher:
         deaths: Counter[int] = Counter()
         sources, unchecked = {block.worker for task in tasks for block, _ in task.pieces}, 0
         while unchecked < len(tasks):
+            if time.monotonic() > deadline:
+                raise OutOfTime
             self._workers.refresh()
             if not sources:
                 self._workers.wait_for_one()

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from jumpfit._arrays import Floats, Ints
-from jumpfit._filters.base import Batch, Clouds, Filter, Outcomes, States, as_one_row
+from jumpfit._filters.base import Batch, Clouds, Filter, Outcomes
 from jumpfit._filters.exact import NEGLIGIBLE_CUT
 from jumpfit._filters.master.box import MOST_STATES, Box, Caps
 from jumpfit._filters.master.equation import Equation
@@ -152,12 +152,6 @@ class SnapshotFilter(Filter):
     def size(self, series: int) -> int:
         return len(self.problem.network.state) + 1
 
-    def advance(
-        self, batch: Batch, states: States, start: Position, stop: Position
-    ) -> tuple[States, Outcomes]:
-        outcomes = super().advance(batch, states, start, stop)[1]
-        return {}, outcomes if self.keeps_series_apart else as_one_row(outcomes)
-
     def effective_rows(self, start: Position, stop: Position) -> int:
         return _LIKE_ROWS * sum(map(operator.lt, start, stop))
 
@@ -190,5 +184,6 @@ class SnapshotFilter(Filter):
             "firings": ladder.largest / WORK_OF_A_FIRING,
             "cut": cut,
             "roulette": ladder.survival < 1,
+            "invalid": np.zeros(len(luck)),
         }
         return logs, np.log(ladder.survival), np.column_stack([tallies[name] for name in TALLIES])

@@ -21,8 +21,9 @@ from jumpfit._kernel.network import Network
 from jumpfit._kernel.processes.choice import process_of
 from jumpfit._kernel.timeline import Row, Segment, TimelineReader
 
-TALLIES = ("work", "firings", "cut", "roulette")
-"""For each parameter particle. `firings` is the mean over paths, in the busiest row."""
+TALLIES = ("work", "firings", "cut", "roulette", "invalid")
+"""For each parameter particle. `firings` is the mean over paths, in the busiest row, and `invalid`
+is above 0 if the particle or any of its paths met values at which the model cannot run."""
 SCRATCH_CLOUDS, SCRATCH_RUNS = 2, 3
 _RESAMPLE_BELOW = 0.8
 """Of the particles, in effective sample size."""
@@ -59,7 +60,8 @@ class FilterWriter:
         clouds, ancestors = code.array("clouds"), code.array("ancestors", I64)
         factors, tallies = code.array("log_factors"), code.array("tallies")
         renews = code.scalar("renews") if self.builder.network.stepwise_noise else None
-        counters = [code.work, self._busiest, self._process.cut, self._process.roulette]
+        invalid = self.builder.guard.tolerate(code.scalar("tolerates") > 0)
+        counters = [code.work, self._busiest, self._process.cut, self._process.roulette, invalid]
         for particle in code.range(code.scalar("done"), code.scalar("count")):
             for counter in counters:
                 counter.value = 0

@@ -48,7 +48,7 @@ class StoredPaths(Paths):
         model, bank = builder.network.model, (paths := cls(builder, memory, stride)).bank
         for place in builder.each_count():
             bank.put(place, 0)
-        bank.put(len(bank), where(used, 0, -math.inf))
+        paths.log_weight.value = where(used, 0, -math.inf)
         paths._draw_processes(scope, dict.fromkeys(model.processes, ONE), at_start=True)
         levels: dict[str, int] = {}
         jobs: list[list[Job]] = []
@@ -59,7 +59,8 @@ class StoredPaths(Paths):
             jobs[level].append(Job(start.arguments, (bank.places[name], position), start.name))
         for turn in (turn for peers in jobs for turn in rolled(scope.given(bank), peers)):
             (place, culprit), start = turn.numbers, Distribution(turn.kind, turn.exprs)
-            bank.put(place, first_count(builder, start, turn.scope, used, culprit))
+            bank.put(place, first_count(builder, start, turn.scope, paths.log_weight, culprit))
+        paths.store_back(memory, stride)
 
     def write_counts(self, memory: Array, pitch: Value) -> None:
         for place in self._builder.each_count():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -136,9 +137,8 @@ def run_backtest(
     told: dict[str, list[str]] = {warning: [] for warning in data.warnings}
     fit: FitRecord | None = None
     for k, origin in enumerate(origins):
-        own = replace(
-            resources, checkpoint=resources.checkpoint and checkpoint_of(resources.checkpoint, k)
-        )
+        checkpoint = resources.checkpoint and checkpoint_of(resources.checkpoint, k)
+        own = replace(resources, checkpoint=checkpoint, began=time.monotonic())
         try:
             fit = _fit_until(
                 model, data, origin, replace(settings, seed=settings.seed + k), own, fit

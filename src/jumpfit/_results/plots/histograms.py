@@ -52,10 +52,14 @@ class Histogram:
         )
 
 
-def histograms(fit: FitRecord, chosen: Sequence[Series], seed: int | None) -> list[Histogram]:
+def histograms(
+    fit: FitRecord, chosen: Sequence[Series], seed: int | None, threads: int | None = None
+) -> list[Histogram]:
     rows = sum(fit.data.lengths)
     draws = int(np.clip(_SIMULATED // rows, _FEWEST_DRAWS, _MOST_DRAWS))
-    with paths.predicting(fit, draws, rows, fit.seed if seed is None else seed, None) as predictor:
+    with paths.predicting(
+        fit, draws, rows, fit.seed if seed is None else seed, threads
+    ) as predictor:
         simulated = predictor.forecast(fit.data, draws, {})
     is_timed, found = any(np.ptp(one.times) or one.times[0] > one.start for one in chosen), []
     for runs in (runs for runs in simulated if runs.series in chosen):

@@ -86,19 +86,26 @@ class Paths:
     _by_series: dict[Series, xr.Dataset] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, fit: FitRecord, forecast: Horizon, runs: int, seed: int | None) -> Paths:
+    def of(
+        cls,
+        fit: FitRecord,
+        forecast: Horizon,
+        runs: int,
+        seed: int | None,
+        threads: int | None = None,
+    ) -> Paths:
         seed, ahead, forecast_failure = fit.seed if seed is None else seed_or_new(seed), None, ""
 
         def run_ahead(schedule: Data) -> dict[str | None, xr.Dataset]:
             # No warning of a long first count is due, since `_track` leaves that count out.
-            drawn = paths.forecast(fit, schedule, runs, seed)
+            drawn = paths.forecast(fit, schedule, runs, seed, threads)
             return {each.series.name: of_one_series(fit.model, each) for each in drawn}
 
         if isinstance(forecast, xr.Dataset):
             ahead = _by_series(fit, _checked_forecast(fit, forecast))
         elif forecast is not None and forecast is not False:
             ahead = run_ahead(future_schedule(fit.model, fit.data, forecast))
-        states = {each.series.name: each for each in paths.states(fit, runs, seed)}
+        states = {each.series.name: each for each in paths.states(fit, runs, seed, threads)}
         if forecast is None and (times := default_times(fit)) is not None:
             try:
                 ahead = run_ahead(future_schedule(fit.model, fit.data, times))

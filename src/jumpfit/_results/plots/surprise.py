@@ -38,8 +38,12 @@ class Check:
         return np.abs(self.scores) > SURPRISE
 
 
-def check_rows(fit: FitRecord, series: Iterable[Series], seed: int | None) -> Iterator[Check]:
-    drawn = one_step_ahead(fit, CHECK_RUNS, fit.seed if seed is None else seed_or_new(seed))
+def check_rows(
+    fit: FitRecord, series: Iterable[Series], seed: int | None, threads: int | None = None
+) -> Iterator[Check]:
+    drawn = one_step_ahead(
+        fit, CHECK_RUNS, fit.seed if seed is None else seed_or_new(seed), threads
+    )
     runs, events = {each.series.name: each for each in drawn}, event_columns(fit.model)
     for one in series:
         observed = runs[one.name].observed[:, np.unique(one.times, return_inverse=True)[1]]

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from jumpfit._errors import FitError
+from jumpfit._errors import FitError, InvalidValuesError
 from jumpfit._files import FilePath, check_writable, write_text
 from jumpfit._results.plots.checks import draw_checks
 from jumpfit._results.plots.histograms import draw_histograms, histograms
@@ -22,6 +22,7 @@ from jumpfit._results.plots.predictions import Horizon, Paths
 from jumpfit._results.plots.surprise import check_rows
 from jumpfit._results.record import FitRecord
 from jumpfit._results.report import equations, findings, repeating
+from jumpfit._results.text import too_few_draws
 
 _DPI, _RUNS = 180, 1000
 
@@ -40,10 +41,12 @@ class Image:
         return cls(_address("image/png", png.getvalue()), width, height)
 
 
-def write_report(fit: FitRecord, path: FilePath, *, forecast: Horizon = None) -> None:
+def write_report(
+    fit: FitRecord, path: FilePath, *, forecast: Horizon = None, threads: int | None = None
+) -> None:
     """`forecast` is as for `plot_fit`."""
     check_writable(path)
-    write_page(path, "template.html", _contents(fit, forecast))
+    write_page(path, "template.html", _contents(fit, forecast, threads))
 
 
 def write_page(path: FilePath, template: str, contents: Mapping[str, Any]) -> None:
@@ -60,16 +63,16 @@ def write_page(path: FilePath, template: str, contents: Mapping[str, Any]) -> No
     write_text(path, environment.get_template(template).render(contents))
 
 
-def _contents(fit: FitRecord, forecast: Horizon) -> dict[str, Any]:
+def _contents(fit: FitRecord, forecast: Horizon, threads: int | None) -> dict[str, Any]:
     # The posterior stands even if no filter can draw paths, so the page says why and goes on.
     paths, checks, samples, failure = None, None, None, ""
     try:
         if fit.model.snapshots:
-            samples = histograms(fit, fit.data.series, None)
+            samples = histograms(fit, fit.data.series, None, threads)
         else:
-            paths = Paths.of(fit, forecast, _RUNS, None)
-            checks = list(check_rows(fit, fit.data.series, None))
-    except FitError as error:
+            paths = Paths.of(fit, forecast, _RUNS, None, threads)
+            checks = list(check_rows(fit, fit.data.series, None, threads))
+    except (FitError, InvalidValuesError) as error:
         failure = str(error)
     by_row = bool(fit._steps_if_cheap)
     figures = {
@@ -80,7 +83,7 @@ def _contents(fit: FitRecord, forecast: Horizon) -> dict[str, Any]:
         "checks": draw_checks(fit, checks) if checks else None,
         "diagnostics": plot_diagnostics(fit, by_row),
     }
-    estimates = findings.estimates(fit)
+    estimates = findings.estimates(fit) if fit._has_enough_draws else []
     by_series = set(fit._names) - {*fit.model.priors, *fit.model.derived_parameters}
     return {
         "fit": fit,
@@ -88,7 +91,8 @@ def _contents(fit: FitRecord, forecast: Horizon) -> dict[str, Any]:
         "extent": findings.extent(fit),
         "estimates": [row for row in estimates if row["name"] not in by_series],
         "by_series": [row for row in estimates if row["name"] in by_series],
-        "evidence": findings.evidence(fit),
+        "no_answer": "" if estimates else too_few_draws(fit),
+        "evidence": findings.evidence(fit) if estimates else None,
         "computation": findings.computation(fit),
         "adequacy": findings.likeness(samples)
         if samples

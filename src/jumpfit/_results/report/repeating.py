@@ -13,27 +13,20 @@ from jumpfit._arrays import Floats
 from jumpfit._data.data import Series, spell_cell
 from jumpfit._data.times import spell
 from jumpfit._results.record import FitRecord
-from jumpfit._results.text import sampler_in_words
+from jumpfit._results.text import route_in_words
 from jumpfit._text import csv_line
 from jumpfit._version import __version__
 
-_METHODS = {
-    "smc2": "SMC²",
-    "classic": "SMC², as in Golightly and Kypraios's Algorithm 2",
-    "pmmh": "particle marginal Metropolis–Hastings",
-    "da-mcmc": "data-augmentation MCMC",
-}
-
 
 def facts(fit: FitRecord) -> dict[str, str]:
-    settings, inference = fit.settings, fit.inference
-    method, (chains, draws) = settings.preset or settings.method, inference.values.shape[:2]
+    inference = fit.inference
+    chains, draws = inference.values.shape[:2]
     sample = f"{draws:,} in each of {chains:,} chains" if chains > 1 else f"{draws:,}"
     if inference.log_weights is not None:
         sample += f", worth {inference.effective_draws:,.0f} independent ones"
     size = f", with {fit.state_particles:,} state particles" if fit.state_particles else ""
     rows = {
-        "Method": sampler_in_words(fit) or _METHODS.get(method, method),
+        "Method": route_in_words(fit),
         "Filter": fit.filter and fit.filter + size,
         "Draws": sample,
         "Seed": str(fit.seed),

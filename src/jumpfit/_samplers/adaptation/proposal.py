@@ -8,7 +8,8 @@ import numpy as np
 from jumpfit._arrays import Floats
 from jumpfit._model.unknowns import reported
 from jumpfit._samplers import weights as weighing
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning import is2 as tuning

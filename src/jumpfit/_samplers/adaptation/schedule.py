@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from jumpfit._samplers.adaptation.budget import with_event_budget
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.tuning import smc2 as tuning
 from jumpfit._samplers.weights import largest_power
 

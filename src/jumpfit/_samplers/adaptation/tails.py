@@ -11,38 +11,46 @@ from dataclasses import replace
 import numpy as np
 
 from jumpfit._arrays import Floats
-from jumpfit._filters.base import Filter
+from jumpfit._filters.base import Filter, log_likelihoods
 from jumpfit._filters.choice import reference_for
-from jumpfit._samplers.particles import Context
-from jumpfit._samplers.proposals.student import Student
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.pooling.levels import Levels
 from jumpfit._samplers.tuning import filters as tuning
-from jumpfit._samplers.weights import log_mean
+from jumpfit._samplers.weights import moments
 
 
-def missed_tail(context: Context, filter: Filter, points: Floats, weights: Floats) -> str | None:
-    """A parameter whose posterior goes on where the filter cannot see it."""
-    problem, reference = context.problem, reference_for(filter)
-    if reference is None or context.time_limit.is_up:
+def missed_tail(context: Context, filter: Filter, values: Floats, weights: Floats) -> str | None:
+    """Returns a shared parameter whose posterior goes on where the filter cannot see it."""
+    levels, reference = Levels(context), reference_for(filter)
+    if reference is None or context.time_limit.is_up or not levels.shared.dimension:
         return None
     size = max(filter.state_particles // tuning.REFERENCE_SHARE, tuning.REFERENCE_LEAST)
     reference = reference.in_place_of(filter).resized(size)
 
-    def estimates(by: Filter, at: Floats, repeats: int) -> Floats:
-        stateless = replace(by, keeps_finished=False)
-        runs = context.evaluate(stateless, at.repeat(repeats, axis=0), problem.end)
-        return np.sort(runs.log_targets.reshape(-1, repeats))
+    shared, own = levels.points(values)
+    points, names = np.hstack([shared, own.reshape(len(own), -1)]), list(levels.shared.priors)
+
+    def estimates(by: Filter, at: Floats, repeats: int) -> tuple[Floats, Floats]:
+        """Returns log priors on (point, repeat), and log-likelihoods with a last axis of series."""
+        at, stateless = at.repeat(repeats, axis=0), replace(by, keeps_finished=False)
+        parts = at[:, : len(names)], at[:, len(names) :].reshape(len(at), *own.shape[1:])
+        runs = levels.evaluate(stateless, *parts, levels.new_keys(len(at)))
+        log_priors = (runs.shared_prior + runs.own_prior.sum(axis=1)).reshape(-1, repeats)
+        return log_priors, log_likelihoods(runs.outcomes).reshape(*log_priors.shape, -1)
 
     def log_densities(by: Filter, at: Floats, repeats: int) -> Floats:
-        return np.array([log_mean(logs) for logs in estimates(by, at, repeats)])
+        log_priors, logs = estimates(by, at, repeats)
+        means = np.logaddexp.reduce(logs, axis=1) - np.log(repeats)
+        return np.asarray(log_priors[:, 0] + means.sum(axis=1))
 
     # Each parameter in turn goes out by some SDs, and the others follow as they do on average.
-    names, normal = list(problem.model.priors), Student.fit(points, weights)
-    centre, covariance = normal.mean, normal.root @ normal.root.T
-    axes = covariance / np.sqrt(covariance.diagonal())[:, None]
+    centre, sds = moments(points, weights)
+    covariances = (points - centre)[:, : len(names)].T * weights @ (points - centre)
+    axes = covariances / np.where(sds > 0, sds, 1)[: len(names), None]
     probes = centre + np.vstack([reach * axes for reach in tuning.TAIL_REACHES])
 
-    own = estimates(filter, probes, tuning.TAIL_FEW)
-    suspects = np.flatnonzero(own[:, 1] <= own[:, -1] - tuning.TAIL_SUSPECT_RANGE)
+    seen = np.sort(estimates(filter, probes, tuning.TAIL_FEW)[1].sum(axis=2))
+    suspects = np.flatnonzero(seen[:, 1] <= seen[:, -1] - tuning.TAIL_SUSPECT_RANGE)
     if not len(suspects):
         return None
     top = log_densities(

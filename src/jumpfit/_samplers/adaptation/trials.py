@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,21 @@ class Trial:
     work: float
     deaths: float = 0
     """The share of its runs that died by bad luck, for all that the trial can tell."""
+    levels: Floats | None = field(default=None, compare=False)
+    """The median of its log estimates at each point of the trial."""
+
+    def beside(self, highest: Floats | None) -> "Trial":
+        """Returns it with the variance that would explain how far it lies below the best filter.
+
+        All filters have one mean, so a lower level is noise, however quiet the trial looked: the
+        median of a log-normal estimate is too low by half its variance.
+        """
+        if highest is None or self.levels is None or not self.filter.tunable_size:
+            return self
+        if not (is_alive := np.isfinite(self.levels)).any():
+            return self
+        gap = float(np.mean(np.maximum(highest, self.levels)[is_alive] - self.levels[is_alive]))
+        return replace(self, variance=max(self.variance, 2 * (gap - tuning.LEVEL_NOISE)))
 
     @property
     def largest_size(self) -> float:
@@ -76,10 +91,18 @@ def try_out(filter: Filter, measure: Measure) -> Trial:
     estimates, outcomes = measure(filter)
     noise, cost = filter.noise(estimates, outcomes), filter.cost(outcomes)
     deaths = float(np.mean(estimates == -np.inf)) if noise else 0
-    return Trial(filter.bounded_by(outcomes), noise, cost, deaths)
+    levels = np.quantile(estimates, 0.5, axis=1, method="lower")
+    return Trial(filter.bounded_by(outcomes), noise, cost, deaths, levels)
 
 
-def size_up(trial: Trial, measure: Measure, goal: Goal, to_beat: float, most_work: float) -> Trial:
+def size_up(
+    trial: Trial,
+    measure: Measure,
+    goal: Goal,
+    to_beat: float,
+    most_work: float,
+    highest: Floats | None,
+) -> Trial:
     """Grows a filter until its noise can be measured, unless it costs more than `to_beat` first.
 
     No filter is tried whose runs would each take more than `most_work`.
@@ -89,7 +112,7 @@ def size_up(trial: Trial, measure: Measure, goal: Goal, to_beat: float, most_wor
         size = min(trial.size_for(goal), int(growth * trial.filter.state_particles))
         if size < tuning.LEAST_GROWTH * trial.filter.state_particles:
             break
-        trial = try_out(trial.filter.resized(size), measure)
+        trial = try_out(trial.filter.resized(size), measure).beside(highest)
     return trial.resized(trial.size_for(goal))
 
 
@@ -111,9 +134,12 @@ def choose(
         return [f.in_place_of(current.filter) for f in filters if f.name != current.filter.name]
 
     trials = [current, *(try_out(rival, measure) for rival in others(rivals))]
+    levels = [trial.levels for trial in trials if trial.levels is not None]
+    highest = np.max(levels, axis=0) if len(levels) > 1 else None
+    current, *_ = trials = [trial.beside(highest) for trial in trials]
     best, lowest = current, np.inf
     for trial in sorted(trials, key=lambda trial: trial.cost):
-        sized = trial if pinned else size_up(trial, measure, goal, lowest, most_work)
+        sized = trial if pinned else size_up(trial, measure, goal, lowest, most_work, highest)
         cost = sized.cost * sized.risk * (tuning.INCUMBENT_DISCOUNT if trial is current else 1)
         # One that often dies, at the size that it can have, loses to any that does not.
         cost *= tuning.DYING_HANDICAP if sized.deaths > goal.deaths else 1

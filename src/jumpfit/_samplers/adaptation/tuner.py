@@ -1,5 +1,6 @@
 """When a sampler changes its filter, and to what."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,7 +11,8 @@ from jumpfit._filters.choice import Choice
 from jumpfit._samplers.adaptation import budget
 from jumpfit._samplers.adaptation.tails import missed_tail
 from jumpfit._samplers.adaptation.trials import Goal, Measure, Trial, choose, try_out
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.tuning import filters as tuning
 from jumpfit._samplers.tuning import search
 from jumpfit._samplers.weights import powered, systematic
@@ -40,6 +42,20 @@ class Tuner:
     def first_filter(self, name: str | None = None) -> Filter:
         """The filter of that name, if it is among those allowed and suits the data."""
         return self._at_first_size(self.choice.by_name(name))
+
+    def exact_if_cheaper(self) -> Filter | None:
+        """Returns the exact filter if it was named, or costs little in the middle of the prior."""
+        problem, choice = self.context.problem, self.choice
+        most = search.WORK_OF_A_ROW * sum(problem.end) * len(problem.end)
+        exact = choice.named_finisher
+        if not choice.is_named and choice.finishers and not self._is_pinned:
+            exact = choice.finishers[0].within(most)
+        if exact is None:
+            return None
+        exact = replace(exact, budget=min(exact.budget, budget.first_budget(problem)))
+        outcomes = self.context.run(exact, problem.typical_theta, problem.end)[1]
+        is_cheap = not outcomes["roulette"].any() and outcomes["work"].min() < most
+        return exact.bounded_by(outcomes) if is_cheap or choice.is_named else None
 
     def for_pass(self, particles: Particles) -> tuple[Self, Filter]:
         """The filter to go on with: the same one for as long as it will do."""
@@ -87,9 +103,8 @@ class Tuner:
         size = current.size_for(goal)
         is_costly = current.resized(size).work * runs > tuning.WORTH_COMPILING
         is_stale = sum(particles.position) >= tuning.STALE_AT_END * self.compared_at
-        is_suspect = size > tuning.SUSPECT_SIZE or (
-            self._is_pinned and current.deaths > goal.deaths
-        )
+        is_suspect = size > tuning.SUSPECT_SIZE or current.variance == math.inf
+        is_suspect |= self._is_pinned and current.deaths > goal.deaths
         rivals = choice.rivals * (is_suspect or (is_costly and is_stale))
         finishers = choice.finishers * (is_costly and not self._is_pinned)
         best = self._choose(current, rivals, finishers, measure, goal)
@@ -110,7 +125,7 @@ class Tuner:
         best = self._choose(current, rivals, finishers, measure, Goal(tuning.AFTER_A_CHANGE / 2))
         return self._in_time(best, tuning.RUNS_AFTER_A_CHANGE).filter
 
-    def after_search(self, rough: Particles, steered: Filter, so_far: Filter) -> tuple[Self, Trial]:
+    def after_search(self, rough: Particles, steered: Filter, so_far: Filter) -> Trial:
         """The better of a search's own filter and the pass's, on all the data."""
         measure = self._measure(rough, *tuning.PASS_TRIAL)
         current = try_out(replace(self._at_first_size(steered), budget=so_far.budget), measure)
@@ -120,8 +135,7 @@ class Tuner:
             Goal(tuning.AFTER_A_CHANGE),
         )
         best = choose(current, [so_far], (), measure, goal, self._is_pinned, most_work)
-        tuner = replace(self, compared_at=sum(rough.position), is_too_noisy=False)
-        return tuner, self._in_time(best, tuning.RUNS_AFTER_A_CHANGE)
+        return self._in_time(best, tuning.RUNS_AFTER_A_CHANGE)
 
     def with_lower_variance(self, trial: Trial, particles: Particles) -> tuple[Self, Trial]:
         """What to use after a filter's own noise has spoilt a sample."""
@@ -192,7 +206,7 @@ class Tuner:
     ) -> tuple[Self, Trial]:
         """If the filter misses part of the posterior, the reference takes its place for good."""
         trial = self._in_time(trial, tuning.RUNS_FOR_AN_ANSWER)
-        where = particles.points, particles.weights
+        where = self.context.space.values(particles.points), particles.weights
         if self.choice.is_named or not missed_tail(self.context, trial.filter, *where):
             return self, trial
         tuner = replace(self, choice=self.choice.only_reference())

@@ -14,7 +14,8 @@ from jumpfit._filters.problem import Problem, Step
 from jumpfit._model.language.expressions import compute
 from jumpfit._model.likelihood import cell, distributions, relation
 from jumpfit._model.unknowns import of_series
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.tuning.warnings import DEAD_ROW_DRAWS
 from jumpfit._samplers.weights import systematic
 

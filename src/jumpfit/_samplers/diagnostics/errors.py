@@ -7,7 +7,8 @@ import numpy as np
 from jumpfit._arrays import Floats, Ints
 from jumpfit._model.unknowns import reported
 from jumpfit._samplers import weights as weighing
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.tuning import is2 as tuning
 from jumpfit._samplers.tuning.proposals import BLOCK
 from jumpfit._samplers.tuning.warnings import HEAVY_WEIGHT, PARETO_K

@@ -8,46 +8,51 @@ import numpy as np
 from jumpfit._arrays import Floats
 from jumpfit._errors import ModelError
 from jumpfit._filters.base import Filter, log_likelihoods
-from jumpfit._model.unknowns import full_theta, inferred_priors
+from jumpfit._model.unknowns import full_theta
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.inference import Inference
-from jumpfit._samplers.particles import Context
 from jumpfit._samplers.tuning import warnings as tuning
-from jumpfit._samplers.weights import error_of_log_mean, log_mean, moments, normalised, systematic
-
-FIGURES = [
-    f"half_step_{what}{se}" for what in ("change", "shift", "evidence") for se in ("", "_se")
-]
-"""Among a fit's diagnostics. The change is that of the log-likelihood at the posterior mean, and
-the shift the largest of a posterior mean, in its SDs. The last is the log evidence's change."""
+from jumpfit._samplers.tuning.filters import MEASURABLE
+from jumpfit._samplers.weights import error_of_log_mean, log_mean, moments, normalised
 
 
 def half_step_figures(context: Context, filter: Filter, inference: Inference) -> dict[str, float]:
-    """Empty if there is no time, or if the filter cannot follow the halved model."""
-    if context.time_limit.is_up:
+    """Returns figures for a fit's diagnostics, or none if the filter cannot follow the half step.
+
+    The `change` is that of the log-likelihood at the most central draw, and the `spread` is its SD
+    over the posterior, less the filter's noise. Only if that is small can the draws tell the
+    `shift`, which is the largest of a posterior mean in its SDs, and the `evidence`'s change.
+    """
+    if not filter.tunable_size:
         return {}
     context.progress.report("Halving the step", 0, 1, str(filter))
-    values, weights = inference.flat_values, inference.weights
-    mean, sd = moments(values, weights)
-    priors = inferred_priors(context.problem.model, context.problem.data.names)
-    is_whole = [prior.is_whole for prior in priors.values()]
-    centre = np.tile(np.where(is_whole, np.rint(mean), mean), (tuning.HALF_STEP_RUNS, 1))
-    count = int(np.clip(tuning.HALF_STEP_SHARE * len(values), *tuning.HALF_STEP_PAIRS))
-    draws = values[systematic(context.rng, weights, count)]
+    mean, sd = moments(inference.flat_values, inference.weights)
+    count = np.clip(tuning.HALF_STEP_SHARE * len(inference.flat_values), *tuning.HALF_STEP_PAIRS)
+    draws = inference.draws(context.rng, int(count))
+    scores = (draws - mean) / np.where(sd > 0, sd, 1)
+    # The mean of a curved posterior may lie far off it, so a draw stands for the centre.
+    centre = np.tile(draws[np.square(scores).sum(axis=1).argmin()], (tuning.HALF_STEP_RUNS, 1))
     try:
         at_centre, at_draws = (_both_ways(context, filter, each) for each in (centre, draws))
     except ModelError:
         return {}
-    is_alive = np.isfinite(at_draws).all(axis=0)
-    if is_alive.mean() < 0.5 or not np.isfinite(at_centre).any(axis=1).all():
+    is_alive, survivors = np.isfinite(at_draws).all(axis=0), np.isfinite(at_centre)
+    if is_alive.mean() < 0.5 or survivors.sum(axis=1).min() < 2:
         return {}
-    change = log_mean(at_centre[1]) - log_mean(at_centre[0])
-    error = math.hypot(*(error_of_log_mean(normalised(runs)) for runs in at_centre))
-    scores = (draws[is_alive] - mean) / np.where(sd > 0, sd, 1)
+    noises = np.array([runs[np.isfinite(runs)].var(ddof=1) for runs in at_centre])
     changes = np.diff(at_draws[:, is_alive], axis=0)[0]
-    evidence = float(changes.mean()), float(changes.std()) / math.sqrt(len(changes))
-    return dict(
-        zip(FIGURES, (change, error, *_largest_shift(scores, changes), *evidence), strict=True)
-    )
+    figures = {
+        "change": log_mean(at_centre[1]) - log_mean(at_centre[0]),
+        "change_se": math.hypot(*(error_of_log_mean(normalised(runs)) for runs in at_centre)),
+        "spread": math.sqrt(max(changes.var() - noises.sum(), 0)),
+    }
+    if figures["spread"] < tuning.HALF_STEP_SPREAD and noises.max() < MEASURABLE:
+        figures["shift"], figures["shift_se"] = _largest_shift(scores[is_alive], changes)
+        # The log mean of exp(change), for a normal change. Each estimate is low by half its noise.
+        figures["evidence"] = changes.mean() + (figures["spread"] ** 2 + noises[1] - noises[0]) / 2
+        variance = changes.var() / len(changes) + np.square(noises).sum() / len(centre)
+        figures["evidence_se"] = math.sqrt(variance + changes.var() ** 2 / 2 / len(changes))
+    return {f"half_step_{name}": float(value) for name, value in figures.items()}
 
 
 def _both_ways(context: Context, filter: Filter, values: Floats) -> Floats:
@@ -66,18 +71,24 @@ def _largest_shift(scores: Floats, changes: Floats) -> tuple[float, float]:
 
 
 def notes_on_step(diagnostics: dict[str, float], tolerance: float) -> tuple[str, ...]:
-    if not diagnostics.keys() >= set(FIGURES):
+    found = {name.removeprefix("half_step_"): value for name, value in diagnostics.items()}
+    if "change" not in found:
         return ()
-    change, error, shift, shift_error, gain, gain_error = (diagnostics[name] for name in FIGURES)
     note = (
-        f"Halving the step moves the log-likelihood at the posterior mean by {change:+.2f} ± "
-        f"{error:.2f}."
+        f"Halving the step moves the log-likelihood at a central draw by {found['change']:+.2f} ± "
+        f"{found['change_se']:.2f}."
     )
+    if "shift" not in found:
+        return (
+            f"{note} The change varies too much from run to run to tell how the posterior and the "
+            "evidence would move. The step may be part of the model: fit again with half of it.",
+        )
     moves = {
-        f"a posterior mean by about {shift:.1f} SD": shift - tuning.HALF_STEP_ERRORS * shift_error,
-        f"the log evidence by about {gain:+.1f}": abs(gain) - tuning.HALF_STEP_ERRORS * gain_error,
+        "shift": f"a posterior mean by about {found['shift']:.1f} SD",
+        "evidence": f"the log evidence by about {found['evidence']:+.1f}",
     }
-    if moved := [words for words, least in moves.items() if least > tolerance]:
+    surely = {k: abs(found[k]) - tuning.HALF_STEP_ERRORS * found[f"{k}_se"] for k in moves}
+    if moved := [words for key, words in moves.items() if surely[key] > tolerance]:
         note += (
             f" It would move {' and '.join(moved)}, so the step is part of the model: state it "
             "with the results, and compare only fits that share it."

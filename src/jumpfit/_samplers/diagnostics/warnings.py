@@ -1,21 +1,19 @@
-"""Every reason not to trust a fit, in words. The thresholds are in `tuning/warnings.py`."""
+"""The reasons not to trust a sampler's draws. The thresholds are in `tuning/warnings.py`."""
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from jumpfit._arrays import Floats
-from jumpfit._filters.base import Filter
-from jumpfit._filters.choice import reference_for
 from jumpfit._filters.problem import Step
 from jumpfit._model.priors import Prior
 from jumpfit._model.unknowns import inferred_priors, reported_names
 from jumpfit._samplers import weights as weighing
-from jumpfit._samplers.adaptation.tails import missed_tail
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.diagnostics.chains import ChainDraws
 from jumpfit._samplers.diagnostics.errors import has_heavy_tail
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.progress import duration
 from jumpfit._samplers.settings import Settings
 from jumpfit._samplers.tuning import warnings as thresholds
@@ -53,6 +51,14 @@ def about_weights(context: Context, log_weights: Floats, short: float) -> Iterat
         )
 
 
+def unfinished(context: Context) -> str:
+    return (
+        f"max_time ran out after {duration(context.time_limit.elapsed)}, before the posterior was "
+        "found, so these draws only show where the search had got to. Give it several times as "
+        "long, or leave max_time out."
+    )
+
+
 def about_evidence(sample: Particles, found: Particles) -> Iterator[str]:
     """Of independent draws, and the particles that the pass had `found` for their proposal."""
     if (gap := found.log_evidence - sample.log_evidence) > thresholds.EVIDENCE_GAP:
@@ -68,63 +74,6 @@ def about_hardest_row(context: Context, step: Step) -> str:
         f"The hardest row to take in was {series.locate(row)}. Check it for a typing error, or "
         "allow more noise. If it is right and merely rare, pin state_particles at a larger number."
     )
-
-
-def about_filters(context: Context, particles: Particles) -> Iterator[str]:
-    """Of paths that were cut short, and of a row that makes most of the noise."""
-    filter, weights, outcomes = particles.filter, particles.weights, particles.outcomes
-    cut = float(weights @ outcomes["cut"])
-    is_busy = outcomes["firings"] > thresholds.NEAR_MAX_EVENTS * filter.max_events
-    is_near_limit = float(weights @ is_busy) > thresholds.SHARE_NEAR_MAX_EVENTS
-    matters = is_near_limit or cut > filter.negligible_cut
-    if matters and (warning := filter.cut_warning(cut or float(outcomes["cut"].mean()))):
-        yield warning
-    is_large = (filter.tunable_size or 0) >= thresholds.ROW_LEAST_STATE_PARTICLES
-    if is_large and sum(particles.position) >= thresholds.ROW_LEAST_ROWS:
-        yield from _about_noisiest_row(context, particles)
-
-
-def _about_noisiest_row(context: Context, particles: Particles) -> Iterator[str]:
-    variances = _row_variances(context, particles)
-    worst = int(variances.argmax())
-    needed = variances[worst] * particles.filter.state_particles
-    dominates = variances[worst] > thresholds.ROW_SHARE * variances.sum()
-    if dominates and needed > thresholds.ROW_STATE_PARTICLES:
-        rows = [(s, row) for s in context.problem.data.series for row in range(len(s.times))]
-        series, row = rows[worst]
-        yield (
-            f"One row makes {variances[worst] / variances.sum():.0%} of the likelihood's noise: "
-            f"{series.locate(row)}. The model can hardly explain it. Check it for a typing error, "
-            "or allow more noise."
-        )
-
-
-def _row_variances(context: Context, particles: Particles) -> Floats:
-    """Of each row's log factor, plus the share of the filters that die there."""
-    (count, repeats), filter = thresholds.ROW_TRIAL, replace(particles.filter, keeps_finished=False)
-    chosen = weighing.systematic(context.rng, particles.weights, count)
-    theta = context.theta(particles.points[chosen]).repeat(repeats, axis=0)
-    factors = context.pool.row_factors(filter, theta, context.keys(len(theta)))
-    factors = factors.reshape(count, repeats, -1)
-    alive = np.cumprod(factors > -np.inf, axis=2).astype(bool)
-    deaths = -np.diff(alive.mean(axis=(0, 1)), prepend=1)
-    with np.errstate(all="ignore"):
-        centre = np.where(alive, factors, 0).sum(1, keepdims=True) / alive.sum(1, keepdims=True)
-    squares = np.square(np.where(alive, factors - centre, 0)).sum(axis=(0, 1))
-    variances: Floats = squares / (count * (repeats - 1)) + deaths
-    return variances
-
-
-def about_tails(context: Context, filter: Filter, points: Floats, weights: Floats) -> Iterator[str]:
-    """Of a filter that the user chose. One that the tuner chose has been checked."""
-    is_tuned = context.settings.filter == "auto" and context.settings.preset is None
-    reference = None if is_tuned else reference_for(filter)
-    if reference and (name := missed_tail(context, filter, points, weights)):
-        yield (
-            f"The posterior of {name} may be cut short: past its edge, the {filter.name} filter "
-            f"is too noisy to see a likelihood that {reference.name} finds. Fit again with neither "
-            "a filter nor a preset, and compare."
-        )
 
 
 def about_bounds(priors: Mapping[str, Prior], values: Floats, weights: Floats) -> Iterator[str]:
@@ -152,12 +101,12 @@ def about_bounds(priors: Mapping[str, Prior], values: Floats, weights: Floats) -
                 )
 
 
-def about_chains(context: Context, values: Floats, statistics: dict[str, Floats]) -> Iterator[str]:
-    """Of draws on (chain, draw, inferred parameter)."""
+def about_chains(context: Context, run: ChainDraws) -> Iterator[str]:
+    values, statistics = run.values, run.statistics
     model, settings, series = context.problem.model, context.settings, context.problem.data.names
     wanted_ess, ess = 1 / settings.tolerance**2, np.nanmin(statistics["ess"])
     unmixed = statistics["r_hat"] > thresholds.UNMIXED
-    unmixed |= statistics["ess"] < min(thresholds.LEAST_CHAIN_ESS, wanted_ess)
+    unmixed |= np.minimum(statistics["ess"], run.bulk) < min(thresholds.LEAST_CHAIN_ESS, wanted_ess)
     # A whole value may rightly never move, and R-hat tells if the chains are at different ones.
     is_real = [not prior.is_whole for prior in inferred_priors(model, series).values()]
     unmixed[: len(is_real)] |= (np.ptp(values, axis=1).min(axis=0) == 0) & is_real
@@ -172,7 +121,7 @@ def about_chains(context: Context, values: Floats, statistics: dict[str, Floats]
         worst = np.nan_to_num(statistics["r_hat"], nan=1, posinf=np.inf).max()
         yield (
             f"The chains have not mixed for {names}: R-hat reaches {worst:.3g} and the effective "
-            f"sample size falls to {ess:.0f}. {fix}"
+            f"sample size falls to {min(ess, run.bulk_ess):.0f}. {fix}"
         )
     elif ess < wanted_ess and not settings.iterations:
         yield (

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from jumpfit._filters.base import Filter
 from jumpfit._filters.problem import Position
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
 
 

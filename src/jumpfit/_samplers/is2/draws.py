@@ -6,11 +6,13 @@ Each draw is weighed against the mixture that it came from, which earlier draws 
 import math
 from dataclasses import dataclass, replace
 
+from jumpfit._execution.executor import OutOfTime
 from jumpfit._samplers.adaptation.proposal import fit_proposal
 from jumpfit._samplers.adaptation.trials import Trial
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics.errors import shortfall
 from jumpfit._samplers.is2.algorithm import importance_sample
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.tuning import is2 as tuning
 from jumpfit._samplers.tuning.proposals import BLOCK
@@ -52,7 +54,12 @@ def extended(context: Context, draws: Draws, total: int, most: float | None = No
             draws = _refitted(context, draws)
         assert draws.proposal
         count = _round(draws, total, limit.room_for(draws.count, draws.seconds))
-        part = importance_sample(context, filter, draws.proposal, count, end)
+        try:
+            part = importance_sample(context, filter, draws.proposal, count, end)
+        except OutOfTime:
+            if not draws.parts:
+                raise
+            break
         seconds = draws.seconds + limit.elapsed - began
         draws = replace(draws, parts=(*draws.parts, part), seconds=seconds)
     return draws

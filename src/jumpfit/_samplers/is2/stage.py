@@ -11,9 +11,10 @@ from dataclasses import replace
 from jumpfit._samplers.adaptation.budget import with_event_budget
 from jumpfit._samplers.adaptation.trials import Trial
 from jumpfit._samplers.adaptation.tuner import Tuner
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics.errors import shortfall
 from jumpfit._samplers.is2.draws import Draws, extended
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.tuning import filters
 from jumpfit._samplers.tuning import is2 as tuning
 
@@ -22,6 +23,7 @@ def sample_posterior(
     context: Context, tuner: Tuner, found: Particles, pilot_size: int, margin: float
 ) -> Particles:
     """Makes `margin` times the draws that seem to be needed."""
+    context.route.append("importance sampling")
     tuner, trial = _final_filter(context, tuner, found)
     earlier: tuple[Particles, ...] = (found,)
     while True:
@@ -42,6 +44,7 @@ def sample_posterior(
         if is_final:
             return sample
         # A few weights dwarf the rest: cover where they lie, and lower the filter's own noise.
+        context.route.append("again with a quieter filter, as a few weights dwarfed the rest")
         earlier = (*earlier, sample)
         tuner, trial = tuner.with_lower_variance(trial, sample)
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from jumpfit._arrays import Floats, Ints
 from jumpfit._kernel.augmentation import sweep
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics.chains import chain_statistics
 from jumpfit._samplers.mcmc.epidemic import Epidemic, unfinished
-from jumpfit._samplers.particles import Context
 from jumpfit._samplers.tuning import mcmc as tuning
 
 

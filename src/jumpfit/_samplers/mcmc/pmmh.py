@@ -7,9 +7,10 @@ import numpy as np
 from jumpfit._arrays import Floats, Ints, Mask
 from jumpfit._errors import FitError
 from jumpfit._filters.base import Filter
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.moves import accept
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.proposals.student import random_walk_steps
 from jumpfit._samplers.tuning import mcmc as tuning

@@ -7,10 +7,11 @@ from typing import TypeVar
 import numpy as np
 
 from jumpfit._arrays import Floats
-from jumpfit._model.unknowns import reported
-from jumpfit._samplers.diagnostics.chains import chain_statistics
-from jumpfit._samplers.particles import Context
+from jumpfit._execution.executor import OutOfTime
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.diagnostics.chains import ChainDraws
 from jumpfit._samplers.tuning import mcmc as tuning
+from jumpfit._samplers.tuning.is2 import ESS_FOR_SPREADS
 
 State = TypeVar("State")
 
@@ -23,8 +24,8 @@ def run_chains(
     most: int,
     gives_up: Callable[[State], bool] = lambda state: False,
     mixed: float = tuning.MIXED,
-) -> tuple[State, Floats, dict[str, Floats]]:
-    """The last state, the draws and their statistics, after `iterations` or at the tolerance.
+) -> tuple[State, ChainDraws]:
+    """Returns the last state and the draws, after `iterations` or at the tolerance.
 
     `advance` takes some steps, and gives their draws on (chain, draw, inferred parameter).
     """
@@ -36,15 +37,20 @@ def run_chains(
         while done < goal and not (done >= tuning.LEAST_DRAWS and (limit.is_up or gives_up(state))):
             left = (limit.elapsed - began) * (needed / done - 1) if needed and done else None
             context.progress.report("Running the chains", done, goal, left=left)
-            state, part = advance(context, state, min(goal - done, stretch))
+            try:
+                state, part = advance(context, state, min(goal - done, stretch))
+            except OutOfTime:
+                if done < tuning.LEAST_DRAWS:
+                    raise
+                break
             parts.append(part)
             done += part.shape[1]
-        values = np.concatenate(parts, axis=1)
-        statistics = chain_statistics(reported(context.problem.model, values))
-        shortfall = 1 / settings.tolerance**2 / np.nanmin(statistics["ess"])
-        is_enough = shortfall <= 1 and not (statistics["r_hat"] > mixed).any()
+        run = ChainDraws.of(context.problem.model, np.concatenate(parts, axis=1))
+        least_ess = min(np.nanmin(run.statistics["ess"]), run.bulk_ess)
+        shortfall = max(1 / least_ess, ESS_FOR_SPREADS**2 / run.tail_ess) / settings.tolerance**2
+        is_enough = shortfall <= 1 and not (run.statistics["r_hat"] > mixed).any()
         if settings.iterations or is_enough or done >= most or limit.is_up or gives_up(state):
-            return state, values, statistics
+            return state, run
         growth = min(max(tuning.MARGIN * shortfall, tuning.LEAST_GROWTH), tuning.MOST_GROWTH)
         goal = min(math.ceil(done * growth), most)
         needed = max(goal, min(done * shortfall, most))

@@ -1,1 +1,1 @@
-"""The methods of `fit`, each a function from a `Context` to an `Inference`."""
+"""The stages that draw a fit's answer. Each gives an `Answer`."""

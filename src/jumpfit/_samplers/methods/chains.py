@@ -6,56 +6,45 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._filters.base import Filter
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics import warnings
-from jumpfit._samplers.inference import Inference
+from jumpfit._samplers.diagnostics.chains import ChainDraws
 from jumpfit._samplers.mcmc import pmmh
 from jumpfit._samplers.mcmc.augmentation import Chain, Chains, check_finished
 from jumpfit._samplers.mcmc.epidemic import Epidemic
 from jumpfit._samplers.mcmc.running import run_chains
-from jumpfit._samplers.particles import Context, Particles
-from jumpfit._samplers.search.finding import find_posterior
+from jumpfit._samplers.methods.answers import Answer, from_chains
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.smc2.history import to_columns
 from jumpfit._samplers.smc2.sequential import State, run_pass
 from jumpfit._samplers.tuning import mcmc as tuning
 
 
-def fit_by_pmmh(context: Context) -> Inference:
-    settings, found = context.settings, find_posterior(context, State.first(context))
+def by_pmmh(context: Context, found: State) -> Answer:
+    settings = context.settings
     count, precision = settings.chains or tuning.CHAINS, settings.tolerance**2
     runs = count * settings.iterations if settings.iterations else tuning.RUNS / precision
-    tuner, trial = found.tuner.for_posterior(found.particles, tuning.VARIANCE, runs)
+    tuner, trial = found.tuner.for_posterior(found.found, tuning.VARIANCE, runs)
     least, most = tuning.LEAST_ITERATIONS, math.ceil(tuning.MOST_RUNS / precision / count)
 
-    def run(filter: Filter, may_give_up: bool) -> tuple[pmmh.State, Floats, dict[str, Floats]]:
+    def run(filter: Filter, may_give_up: bool) -> tuple[pmmh.State, ChainDraws]:
         def gives_up(state: pmmh.State) -> bool:
             return may_give_up and context.time_limit.allows_tuning and bool(state.is_stuck.any())
 
-        state = pmmh.start(context, found.particles, filter, count, tuning.WARM_UP)
+        context.route.append("PMMH")
+        state = pmmh.start(context, found.found, filter, count, tuning.WARM_UP)
         return run_chains(context, state, pmmh.advance, least, max(most, least), gives_up)
 
     filter, is_free = trial.filter, bool(trial.variance) and settings.state_particles is None
-    state, values, statistics = run(filter, may_give_up=is_free)
+    state, draws = run(filter, may_give_up=is_free)
     if is_free and context.time_limit.allows_tuning and state.is_stuck.any():
+        context.route[-1] += ", which began again as the filter's noise had trapped a chain"
         stuck = state.current.take(np.flatnonzero(state.is_stuck))
         filter = tuner.where_stuck(trial, stuck, tuning.MOST_GROWTH_IF_STUCK)
-        state, values, statistics = run(filter, may_give_up=False)
-    points = context.space.points(values.reshape(-1, values.shape[-1]), context.rng)
-    return Inference(
-        values=values,
-        log_weights=None,
-        statistics=statistics,
-        log_evidence=None,
-        log_evidence_se=None,
-        history=to_columns(found.history),
-        filter=filter.name,
-        state_particles=filter.tunable_size,
-        warnings=(
-            *warnings.about_chains(context, values, statistics),
-            *warnings.about_filters(context, state.current),
-            *warnings.about_tails(context, filter, points, np.full(len(points), 1 / len(points))),
-        ),
-        diagnostics={"acceptance": state.accepted / state.proposed, **context.costs(filter)},
-    )
+        state, draws = run(filter, may_give_up=False)
+    answer = from_chains(context, draws, filter, state.current.outcomes)
+    figures = answer.inference.diagnostics | {"acceptance": state.accepted / state.proposed}
+    return answer.amended(history=to_columns(found.history), diagnostics=figures)
 
 
 def start_from_pmmh(
@@ -65,13 +54,15 @@ def start_from_pmmh(
     steps = context.problem.steps(context.problem.beginning)
     stop = next(step.position for step in steps if sum(step.position) >= rows)
     found = run_pass(context, State.first(context), stop)
-    filter = filter or found.tuner.for_pass(found.particles)[1]
+    filter = filter or found.tuner.for_pass(found.found)[1]
     chains = min(size, tuning.START_CHAINS)
-    state = pmmh.start(context, found.particles, filter, chains, tuning.START_WARM_UP)
+    context.route.append("PMMH on those rows")
+    state = pmmh.start(context, found.found, filter, chains, tuning.START_WARM_UP)
     return pmmh.as_particles(context, state, size)
 
 
-def fit_by_augmentation(context: Context) -> Inference:
+def by_augmentation(context: Context, _: State) -> Answer:
+    context.route.append("data-augmentation MCMC")
     model, count = context.problem.model, context.settings.chains or tuning.CHAINS
     epidemic = Epidemic.of(model, context.problem.data)
     chains = Chains(context, epidemic, [Chain.start(epidemic, r) for r in context.rng.spawn(count)])
@@ -87,16 +78,5 @@ def fit_by_augmentation(context: Context) -> Inference:
 
     least = max(2 * warm.shape[1], tuning.LEAST_SWEEPS)
     most = max(tuning.MOST_DRAWS // count, tuning.LEAST_SWEEPS)
-    _, values, statistics = run_chains(context, chains, advance, least, most)
-    cold = [] if is_warm else [warnings.NOT_WARMED_UP]
-    return Inference(
-        values=values,
-        log_weights=None,
-        statistics=statistics,
-        log_evidence=None,
-        log_evidence_se=None,
-        history={},
-        filter=None,
-        state_particles=None,
-        warnings=(*warnings.about_chains(context, values, statistics), *cold),
-    )
+    answer = from_chains(context, run_chains(context, chains, advance, least, most)[1])
+    return answer if is_warm else answer.amended(warnings.NOT_WARMED_UP)

@@ -1,4 +1,4 @@
-"""The default sampler: SMC² finds the posterior, and IS² draws the answer from it."""
+"""The default sampler's two ends: where its search begins, and the draws that are its answer."""
 
 from dataclasses import replace
 
@@ -7,44 +7,52 @@ import numpy as np
 from jumpfit._arrays import Floats
 from jumpfit._filters.base import OUTCOME
 from jumpfit._filters.problem import Position
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics.errors import shortfall
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.is2.stage import sample_posterior
+from jumpfit._samplers.methods.answers import Answer, from_independent_draws
 from jumpfit._samplers.methods.chains import start_from_pmmh
-from jumpfit._samplers.methods.concluding import from_independent_draws
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
-from jumpfit._samplers.search.finding import find_posterior
 from jumpfit._samplers.smc2.history import from_columns, to_columns, with_last_from
 from jumpfit._samplers.smc2.sequential import State, run_pass
 from jumpfit._samplers.tuning import is2 as tuning
 
 
-def fit(context: Context) -> Inference:
-    # Begin at the prior, or at draws of PMMH given the first rows.
-    state = State.first(context)
-    if rows := context.settings.pmmh_start:
-        state = state.starting_from(start_from_pmmh(context, rows, state.schedule.size))
-    # Find where the posterior is: row by row with SMC², or else from an approximate likelihood.
-    found = find_posterior(context, state)
-    # Fit a proposal to those particles, and make independent draws until the tolerance is met.
-    size = found.schedule.size
-    sample = sample_posterior(context, found.tuner, found.particles, size, tuning.MARGIN)
-    # The posterior, the evidence and their errors come from these draws alone.
-    return from_independent_draws(context, sample, found)
+def from_pmmh_start(context: Context, state: State) -> State:
+    """Begins at draws of PMMH given the first rows, if the user has asked for that."""
+    if state.particles or not (rows := context.settings.pmmh_start):
+        return state
+    return state.starting_from(start_from_pmmh(context, rows, state.schedule.size))
 
 
-def update(context: Context, old: Inference, seen: Position) -> Inference:
-    """Carries the draws over the rows after `seen`, and draws again only when they wear out."""
-    state = State.first(context)
-    found = find_posterior(context, state.starting_from(_resumed(context, state, old, seen)))
-    is_whole = old.history and found.history
-    found = replace(found, history=from_columns(old.history) + found.history if is_whole else [])
-    sample, size = found.particles, found.schedule.size
-    is_enough = context.settings.particles is not None or shortfall(context, sample) <= 1
-    if found.schedule.has_resampled or not is_enough:
-        sample = sample_posterior(context, found.tuner, sample, size, tuning.MARGIN_FOR_UPDATES)
+def from_earlier_filters(context: Context, state: State) -> State:
+    """Begins at the draws of the fit that is being updated, if there is one."""
+    if (old := context.earlier) is None:
+        return state
+    context.route.append("the earlier fit's draws")
+    state = state.starting_from(_resumed(context, state, old, context.seen))
+    return replace(state, history=tuple(from_columns(old.history)))
+
+
+def by_importance(context: Context, found: State) -> Answer:
+    """The posterior, the evidence and their errors come from independent draws alone.
+
+    An update keeps the earlier fit's draws, with new weights, for as long as they are enough.
+    """
+    sample, is_update = found.found, context.earlier is not None
+    if context.earlier and not context.earlier.history:  # The new rows' entries are not a history.
+        found = replace(found, history=())
+    is_kept = is_update and not found.schedule.has_resampled
+    if not (is_kept and (context.settings.particles or shortfall(context, sample) <= 1)):
+        margin = (
+            tuning.MARGIN_FOR_UPDATES
+            if is_update and not context.problem.has_snapshots
+            else tuning.MARGIN
+        )
+        sample = sample_posterior(context, found.tuner, sample, found.schedule.size, margin)
     return from_independent_draws(context, sample, found)
 
 

@@ -5,18 +5,21 @@ chains stick, so with one, nested draws are tried first.
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from jumpfit._arrays import Floats
+from jumpfit._execution.executor import OutOfTime
 from jumpfit._filters.base import Filter, over_series
 from jumpfit._model.unknowns import by_name
 from jumpfit._samplers import weights as weighing
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics import warnings
 from jumpfit._samplers.diagnostics.errors import errors_of, shortfall_of
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.mcmc.running import run_chains
-from jumpfit._samplers.particles import Context
+from jumpfit._samplers.methods.answers import Answer, from_chains
 from jumpfit._samplers.pooling import importance
 from jumpfit._samplers.pooling.gibbs import step
 from jumpfit._samplers.pooling.levels import Chains, Levels
@@ -25,7 +28,7 @@ from jumpfit._samplers.pooling.warming import WarmUp
 from jumpfit._samplers.tuning import pooling as tuning
 
 
-def fit(context: Context) -> Inference:
+def by_series(context: Context, _: object) -> Answer:
     warm = WarmUp.search(Levels(context))
     may_nest = context.settings.method == "smc2" and context.time_limit.allows_searching
     if may_nest and warm.kernel.filter.tunable_size and (found := importance.for_posterior(warm)):
@@ -34,29 +37,25 @@ def fit(context: Context) -> Inference:
     return _by_chains(context, warm)
 
 
-def _from_draws(context: Context, filter: Filter, draws: Draws) -> Inference:
+def _from_draws(context: Context, filter: Filter, draws: Draws) -> Answer:
     (values, log_weights, blocks), weights = draws.flat(), weighing.normalised(draws.log_weights)
     of_means, of_evidence = errors_of(context, values, weighing.normalised(log_weights), blocks)
     short = shortfall_of(context, values, log_weights, blocks)
     figures = {"ess": weighing.ess(draws.log_weights), "pareto_k": weighing.pareto_k(weights)}
-    return Inference(
+    inference = Inference(
         values=values[None],
         log_weights=log_weights,
         statistics={"mcse": of_means},
         log_evidence=weighing.log_mean(log_weights),
         log_evidence_se=of_evidence,
-        history={},
-        filter=filter.name,
-        state_particles=filter.tunable_size,
-        warnings=(
-            *warnings.about_weights(context, draws.log_weights, short),
-            *_about_cuts(filter, float(weights @ draws.cuts)),
-        ),
-        diagnostics=figures | context.costs(filter),
+        warnings=tuple(warnings.about_weights(context, draws.log_weights, short)),
+        diagnostics=figures,
     )
+    return Answer(inference, filter, draws.outcomes, weights)
 
 
-def _by_chains(context: Context, warm: WarmUp) -> Inference:
+def _by_chains(context: Context, warm: WarmUp) -> Answer:
+    context.route.append("Metropolis within Gibbs, series by series")
     kernel, filter, settings = warm.kernel, warm.kernel.filter, context.settings
 
     def advance(context: Context, chains: Chains, steps: int) -> tuple[Chains, Floats]:
@@ -68,35 +67,16 @@ def _by_chains(context: Context, warm: WarmUp) -> Inference:
 
     least, count = tuning.LEAST_ITERATIONS, len(warm.chains)
     most = max(math.ceil(tuning.MOST_ITERATIONS / settings.tolerance**2 / count), 10 * least)
-    warm.chains, values, statistics = run_chains(
-        context, warm.chains, advance, least, most, mixed=tuning.MIXED
-    )
-    evidence = error = None
-    if settings.method == "smc2" and (
-        draws := importance.for_evidence(warm, _shared_points(context, values))
-    ):
-        evidence = weighing.log_mean(draws.log_weights)
-        error = weighing.error_of_log_mean(weighing.normalised(draws.log_weights))
-    return Inference(
-        values=values,
-        log_weights=None,
-        statistics=statistics,
-        log_evidence=evidence,
-        log_evidence_se=error,
-        history={},
-        filter=filter.name,
-        state_particles=filter.tunable_size,
-        warnings=(
-            *warnings.about_chains(context, values, statistics),
-            *_about_cuts(filter, float(over_series(warm.chains.outcomes)["cut"].mean())),
-        ),
-        diagnostics=context.costs(filter),
-    )
-
-
-def _about_cuts(filter: Filter, cut: float) -> list[str]:
-    warning = filter.cut_warning(cut) if cut > filter.negligible_cut else None
-    return [warning] if warning else []
+    warm.chains, run = run_chains(context, warm.chains, advance, least, most, mixed=tuning.MIXED)
+    answer = from_chains(context, run, filter, over_series(warm.chains.outcomes))
+    if settings.method != "smc2":
+        return answer
+    with suppress(OutOfTime):
+        if draws := importance.for_evidence(warm, _shared_points(context, run.values)):
+            error = weighing.error_of_log_mean(weighing.normalised(draws.log_weights))
+            evidence = weighing.log_mean(draws.log_weights)
+            return answer.amended(log_evidence=evidence, log_evidence_se=error)
+    return answer
 
 
 def _shared_points(context: Context, values: Floats) -> Floats:

@@ -8,7 +8,7 @@ from jumpfit._arrays import Floats
 from jumpfit._filters.base import Filter, Outcomes, log_likelihoods, over_series
 from jumpfit._filters.choice import Choice
 from jumpfit._samplers.adaptation.trials import Goal, Trial, choose, try_out
-from jumpfit._samplers.particles import Context
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.tuning import filters
 from jumpfit._samplers.tuning import pooling as tuning
 

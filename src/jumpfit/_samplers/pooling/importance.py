@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from jumpfit._arrays import Floats
+from jumpfit._execution.executor import OutOfTime
 from jumpfit._filters.base import Filter
 from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.diagnostics.errors import has_heavy_tail, shortfall_of
@@ -24,6 +25,7 @@ def for_posterior(warm: WarmUp) -> tuple[Filter, Draws] | None:
     tolerance = context.settings.tolerance
     runs = tuning.WARM_UP_RUNS + tuning.CHAIN_RUNS / tolerance**2
     allowance = (1 + tuning.EVIDENCE_SHARE) * runs * warm.chains.outcomes["work"].sum(1).mean()
+    context.route.append("nested importance sampling")
     visited = np.vstack([chains.shared for chains in warm.path])
     nest = _nest(warm, visited)
     draws = _until_enough(
@@ -35,6 +37,8 @@ def for_posterior(warm: WarmUp) -> tuple[Filter, Draws] | None:
         "Importance sampling",
         pilot=tuning.NESTED_PILOT,
     )
+    if not draws:
+        context.route[-1] += ", which gave way as chains would cost less"
     return (nest.filter, draws) if draws else None
 
 
@@ -46,6 +50,7 @@ def for_evidence(warm: WarmUp, visited: Floats) -> Draws | None:
     if context.time_limit.is_up:
         return None
     context.progress.report(stage, 0, 1)
+    context.route.append("nested importance sampling for the evidence")
     nest, proposal = _nest(warm, visited), like_chains(warm.kernel.levels, visited)
 
     def shortfall(draws: Draws) -> float:
@@ -53,7 +58,10 @@ def for_evidence(warm: WarmUp, visited: Floats) -> Draws | None:
 
     wanted = tuning.EVIDENCE_DRAWS / tolerance**2
     draws = _until_enough(nest, lambda *_: proposal, shortfall, wanted, allowance, stage)
-    return draws if draws and _growth(draws, shortfall) <= 1 else None
+    if draws and _growth(draws, shortfall) <= 1:
+        return draws
+    context.route[-1] += ", which gave way as an honest error would cost too much"
+    return None
 
 
 def _nest(warm: WarmUp, visited: Floats) -> Nest:
@@ -108,7 +116,10 @@ def _until_enough(
             total = max(first + needed, goal)
             left = (limit.elapsed - began) * (total / done - 1) if done else None
             context.progress.report(stage, done, total, str(nest.filter), left)
-            nest, new = nest.draw(proposal, min(goal - done, at_once))
+            try:
+                nest, new = nest.draw(proposal, min(goal - done, at_once))
+            except OutOfTime:
+                break
             seen = seen.joined(new) if seen else new
             done = len(seen)
         if not seen or limit.is_up:

@@ -9,7 +9,7 @@ import numpy as np
 from jumpfit._arrays import Floats, Ints, Keys, Mask
 from jumpfit._filters.base import OUTCOME, Filter, Outcomes, log_likelihoods
 from jumpfit._model import unknowns
-from jumpfit._samplers.particles import Context
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning import pooling as tuning
 from jumpfit._samplers.tuning.proposals import REMOTE
@@ -103,6 +103,13 @@ class Levels:
     def _named(self, shared: Floats, own: Floats) -> dict[str, Floats]:
         return self._given(shared) | self.own.named(own)
 
+    def points(self, values: Floats) -> tuple[Floats, Floats]:
+        """Returns the shared points and each series' own, from the values of all the unknowns."""
+        named, rng = unknowns.by_name(self.own.model, values), self.context.rng
+        none = np.empty((len(values), self.series, 0))
+        own = np.concatenate([none, *(named[name][..., None] for name in self.own.priors)], axis=-1)
+        return self.shared.points_among(named, rng), self.own.points(own, rng)
+
     def values(self, shared: Floats, own: Floats) -> Floats:
         return unknowns.side_by_side(self.own.model, self._named(shared, own))
 
@@ -137,8 +144,7 @@ class Levels:
         for size in np.unique(sizes).tolist():
             apart, these = replace(filter.resized(size), keeps_series_apart=True), sizes == size
             stop = tuple((these * self.context.problem.end).tolist())
-            outcomes[:, these] = self.context.run(
-                apart, theta[:, these], stop, None, keys[:, these]
-            )[1]
+            at = theta[:, these] if theta.ndim == 3 else theta
+            outcomes[:, these] = self.context.run(apart, at, stop, None, keys[:, these])[1]
         outcomes["earlier"][is_remote] = -np.inf
         return Chains(shared, shared_prior, own, own_prior, keys, outcomes)

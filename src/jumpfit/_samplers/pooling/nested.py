@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from jumpfit._arrays import Floats, Ints
-from jumpfit._filters.base import Filter
+from jumpfit._filters.base import Filter, Outcomes, over_series
 from jumpfit._filters.noise import noise_variance
 from jumpfit._samplers.pooling.levels import Chains, Levels
 from jumpfit._samplers.pooling.sites import Sites, Tried
@@ -28,8 +28,8 @@ class Draws:
     log_targets: Floats
     """Estimates of the shared parameters' prior × likelihood."""
     log_weights: Floats
-    cuts: Floats
-    """Each one's `cut` tally, over all the series."""
+    outcomes: Outcomes
+    """Of each one's first pick, over all the series."""
 
     def __len__(self) -> int:
         return len(self.log_weights)
@@ -105,9 +105,9 @@ class Nest:
         draws = np.arange(count).repeat(tuning.PICKS)
         kept = self.inner * draws[:, None] + _by_weight(rng, logs[draws]), range(levels.series)
         values = levels.values(shared[draws], runs.own[kept]).reshape(count, tuning.PICKS, -1)
-        cuts = runs.outcomes["cut"][kept].reshape(count, -1).sum(axis=1) / tuning.PICKS
+        outcomes = over_series(runs.outcomes[kept][:: tuning.PICKS])
         return self._remembering(runs), Draws(
-            shared, values, targets, targets - log_densities, cuts
+            shared, values, targets, targets - log_densities, outcomes
         )
 
     def _inside(self, shared: Floats) -> tuple[Chains, Floats]:

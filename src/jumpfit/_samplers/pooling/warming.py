@@ -40,6 +40,8 @@ class WarmUp:
     def search(cls, levels: Levels) -> Self:
         """Until the chains are about where the posterior is."""
         tuner, limit = Tuner.of(levels.context), levels.context.time_limit
+        start = "the earlier fit's draws" if levels.context.earlier else "the prior"
+        levels.context.route.append(f"tempered chains from {start}")
         self, full = cls(tuner, *_first(levels, tuner.first_filter())), 0
         while self.kernel.is_searching:
             self._run(tuning.WINDOW)
@@ -69,6 +71,8 @@ class WarmUp:
             kernel = self.kernel
             kernel.levels.context.progress.report("Warming up the chains", 0, 1, str(kernel.filter))
             self.chains, latest, self.path = _window(kernel, self.chains, length)
+            values = kernel.levels.values(self.chains.shared, self.chains.own)
+            kernel.levels.context.latest = values, np.zeros(len(values))
             self.tried = [*self.tried[-len(latest) // 2 :] * (not kernel.is_searching), *latest]
             if not self.chains.is_dead.all(axis=0).any():
                 return
@@ -86,18 +90,32 @@ class WarmUp:
 def _first(levels: Levels, filter: Filter) -> tuple[Kernel, Chains]:
     context, rng = levels.context, levels.context.rng
     count = context.settings.chains or tuning.FIRST_CHAINS
-    named = unknowns.draw(levels.own.model, rng, count * tuning.START_DRAWS, levels.series)
+    draws = count * tuning.START_DRAWS
+    named = unknowns.draw(levels.own.model, rng, draws, levels.series, _known(levels, draws))
     shared = levels.shared.points_among(named, rng)
     own = levels.own.points(np.stack([named[name] for name in levels.own.priors], axis=-1), rng)
     chosen = np.argsort(-levels.shared.log_prior(shared), kind="stable")[:count]
     chains = levels.evaluate(filter, shared[chosen], own[chosen], levels.new_keys(count))
     losses = (chains.log_likelihoods.max(axis=0) - chains.log_likelihoods)[~chains.is_dead]
     spread = float(np.median(losses)) if len(losses) else 0
-    stages = math.ceil(math.log(max(1 + spread, tuning.LEAST_TEMPERING), tuning.POWER_GROWTH))
+    least = 0 if context.earlier else tuning.LEAST_TEMPERING
+    stages = math.ceil(math.log(max(1 + spread, least, tuning.POWER_GROWTH), tuning.POWER_GROWTH))
     power, sites = tuning.POWER_GROWTH ** -min(stages, tuning.MOST_STAGES), Sites.flat(levels)
     return Kernel(
         levels, filter, sites, _marginal(levels, sites, power, shared), power, True
     ), chains
+
+
+def _known(levels: Levels, count: int) -> dict[str, Floats]:
+    """Returns draws of the fit that is being updated, by name, with NaN for its new series."""
+    if (old := levels.context.earlier) is None:
+        return {}
+    model = levels.own.model
+    named = unknowns.by_name(model, old.draws(levels.context.rng, count))
+    for name in model.own_priors:
+        new = (0, 0), (0, levels.series - named[name].shape[1])
+        named[name] = np.pad(named[name], new, constant_values=np.nan)
+    return named
 
 
 def _marginal(levels: Levels, sites: Sites, power: float, draws: Floats) -> Marginal | None:

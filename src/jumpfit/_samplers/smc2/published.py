@@ -7,9 +7,10 @@ import numpy as np
 from jumpfit._arrays import Ints
 from jumpfit._filters.base import Filter
 from jumpfit._filters.problem import Step
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics.dead_rows import unexplained_row
 from jumpfit._samplers.moves import accept
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.student import Student
 from jumpfit._samplers.smc2.history import Info
 from jumpfit._samplers.tuning import smc2 as tuning

@@ -8,9 +8,10 @@ from jumpfit._arrays import Floats
 from jumpfit._filters.base import Filter
 from jumpfit._samplers.adaptation.schedule import Schedule
 from jumpfit._samplers.adaptation.tuner import Tuner
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.moves import accept
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.tuning import smc2 as tuning
 from jumpfit._samplers.weights import log_mean, powered

@@ -17,9 +17,10 @@ from jumpfit._filters.base import Filter
 from jumpfit._filters.problem import Position, Step
 from jumpfit._samplers.adaptation.schedule import Schedule
 from jumpfit._samplers.adaptation.tuner import Tuner
+from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics.dead_rows import unexplained_row
 from jumpfit._samplers.is2.algorithm import importance_sample
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.smc2.history import Entry, Info, entries
 from jumpfit._samplers.smc2.refresh import proposal_like, refresh
@@ -29,14 +30,29 @@ from jumpfit._samplers.tuning.warnings import HARD_ROW_STAGES
 
 @dataclass(frozen=True)
 class State:
+    """How far the search for the posterior has come."""
+
     tuner: Tuner
     schedule: Schedule
     particles: Particles | None = None
     """None before the first row."""
+    history: tuple[Entry, ...] = ()
+    """It has an entry for each row that a pass took in, and none once a search has taken over."""
+    hardest: Step | None = None
+    """The row at which the likelihood became too noisy, or else one that took much tempering."""
 
     @classmethod
     def first(cls, context: Context) -> Self:
         return cls(Tuner.of(context), Schedule.of(context))
+
+    @property
+    def found(self) -> Particles:
+        assert self.particles
+        return self.particles
+
+    @property
+    def position(self) -> Position:
+        return self.particles.position if self.particles else self.tuner.context.problem.beginning
 
     def starting_from(self, particles: Particles) -> Self:
         schedule = replace(self.schedule, inherited_ess=particles.ess)
@@ -64,19 +80,9 @@ def step(context: Context, state: State, rows: Step) -> tuple[State, Info]:
             tuner, schedule, particles, acceptance = refresh(context, tuner, schedule, particles)
         if particles.power == 1:
             break
-    return State(tuner, schedule, particles), Info(lowest_ess, acceptance, stage)
-
-
-@dataclass(frozen=True)
-class Pass:
-    """What a pass has found."""
-
-    tuner: Tuner
-    schedule: Schedule
-    particles: Particles
-    history: list[Entry]
-    hardest: Step | None
-    """The row at which the likelihood became too noisy, or else one that took much tempering."""
+    return replace(state, tuner=tuner, schedule=schedule, particles=particles), Info(
+        lowest_ess, acceptance, stage
+    )
 
 
 def run_pass(
@@ -84,26 +90,31 @@ def run_pass(
     state: State,
     stop: Position | None = None,
     pause: Callable[[State], bool] = lambda state: False,
-) -> Pass:
+) -> State:
     """Steps from the state's rows to `stop` or the end of the data, unless told to `pause`."""
-    problem, history, hardest, most_stages = context.problem, [], None, HARD_ROW_STAGES
-    for rows in problem.steps(state.particles.position if state.particles else problem.beginning):
+    problem, history, most_stages = context.problem, list(state.history), HARD_ROW_STAGES
+    first, total = sum(state.position) + 1, sum(stop or problem.end)
+    for rows in problem.steps(state.position):
         before, (state, info) = state, step(context, state, rows)
-        assert state.particles
-        history += entries(context.space, rows, before.particles, state.particles, info)
+        history += entries(context.space, rows, before.particles, state.found, info)
         # Tempering at the first row tells of a vague prior, and not of the row.
         is_harder = before.particles is not None and info.stages > most_stages
         if not before.schedule.is_rushed and (state.tuner.is_too_noisy or is_harder):
-            hardest, most_stages = rows, info.stages
+            state, most_stages = replace(state, hardest=rows), info.stages
         if state.schedule.is_rushed and rows.position != problem.end:
             state = _thinned(context, state)
-        assert state.particles
-        done, total = sum(rows.position), sum(stop or problem.end)
-        context.progress.report("Taking in rows", done, total, str(state.particles.filter))
-        if done >= total or pause(state):
+        context.note_progress(state.found)
+        context.progress.report(
+            "Taking in rows", sum(rows.position), total, str(state.found.filter)
+        )
+        if sum(rows.position) >= total or pause(state):
             break
-    assert state.particles
-    return Pass(state.tuner, state.schedule, state.particles, history, hardest)
+    last = sum(state.position)
+    context.route.append(f"SMC² over {f'rows {first:,} to' if last > first else 'row'} {last:,}")
+    if state.schedule.is_rushed:
+        cause = "the likelihood was too noisy" if state.tuner.is_too_noisy else "time was short"
+        context.route.append(f"its moves stopped, as {cause}")
+    return replace(state, history=tuple(history))
 
 
 def _drawn(
@@ -129,4 +140,4 @@ def _thinned(context: Context, state: State) -> State:
     if state.particles is None or len(state.particles) <= tuning.RUSHED_PARTICLES:
         return state
     few = state.particles.resampled(context.rng, tuning.RUSHED_PARTICLES)
-    return State(state.tuner, replace(state.schedule, has_resampled=True), few)
+    return replace(state, schedule=replace(state.schedule, has_resampled=True), particles=few)

@@ -16,6 +16,8 @@ MEASURABLE = 3.0
 """Greater variances are too hard to tell apart to extrapolate from."""
 HOPELESS = 8.0
 """At this variance, fewer than one draw in a thousand is effective."""
+LEVEL_NOISE = 1.5
+"""In nats. The highest of a few sound filters' levels is up to so far above each by chance."""
 OFTEN_DEAD, DEAD_IN_PASS = 0.2, 0.5
 """The share of its runs in which a fit's last filter may die, and one that the pass changes to.
 Zeros bias nothing, and cost only draws."""

@@ -40,7 +40,7 @@ AROUND_PRIOR, AROUND_PRIOR_SHARE = (4, 4), 0.25
 """Scale, degrees of freedom and share of the first draws that go far into the prior's tails."""
 REMOTE = 60.0
 """In nats of prior density below that of most draws. Heavy tails reach absurd values, such as a
-rate of 1e30, at which a sound model overflows."""
+rate of 1e30, whose runs are the costliest of all and count for nothing."""
 
 WALK_LENGTH = 2.2
 """Over √dimension, in SDs: near the best for a normal target (Roberts and Rosenthal 2001)."""
@@ -48,6 +48,3 @@ WALK_SCALES, WALK_SHARES = (0.25, 1.0, 4.0), (0.3, 0.6, 0.1)
 """Some steps are short, for ridges, and some long, for tails."""
 LEAST_LOG_PRIOR = -30
 """On the unbounded scale. Above it, parameters are to blame if another's prior is invalid there."""
-MOST_OVERFLOWING = 0.25
-"""Of one round's runs, in which a count may pass its limit without an error. It is well above the
-share of defensive draws, and well below that of the draws near the posterior."""

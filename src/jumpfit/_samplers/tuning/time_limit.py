@@ -12,6 +12,8 @@ TUNING = 0.7
 """After this, what is left is too short to repay another trial of a filter or a proposal."""
 WARMING_UP = 0.8
 """PMMH's warm-up, which follows the tuning, leaves the last fifth for draws that count."""
+OVERRUN, GRACE = 1.1, 1.5
+"""Work is stopped wherever it is at this multiple of the time, plus these seconds."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,11 @@ class TimeLimit:
     @property
     def left(self) -> float:
         return math.inf if self.seconds is None else max(self.seconds - self.elapsed, 0)
+
+    @property
+    def deadline(self) -> float:
+        """The reading of the monotonic clock at which filters are stopped."""
+        return math.inf if self.seconds is None else self.began + OVERRUN * self.seconds + GRACE
 
     def _is_before(self, share: float) -> bool:
         return self.seconds is None or self.elapsed < share * self.seconds

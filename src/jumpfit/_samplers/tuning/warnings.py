@@ -1,5 +1,7 @@
 """The thresholds of the warnings. Each is set so that a sound fit stays silent."""
 
+FEWEST_TO_PRINT = 10
+"""With fewer effective draws, a table of means and intervals would only mislead."""
 LEAST_ESS = 30
 """With fewer effective draws, the errors are themselves mostly noise."""
 PARETO_K, HEAVY_WEIGHT = 0.7, 0.03
@@ -21,6 +23,18 @@ ROW_LEAST_STATE_PARTICLES, ROW_LEAST_ROWS = 128, 5
 ROW_SHARE, ROW_STATE_PARTICLES = 0.7, 300
 """A row is named if it makes this share of the noise, and alone needs so many state particles."""
 
+OFTEN_INVALID, VALIDITY_DRAWS = 0.3, 200
+"""If the model cannot run at this share of a round's draws, so many from the prior are tried. As
+many are tried around the posterior."""
+VALIDITY_REACH, NEAR_INVALID = 0.5, 0.005
+"""Those are moved by this share of the gap between two others, which widens them by a fifth. With
+an edge 2.5 SDs from the mean, four times this share then lies beyond it."""
+
+CLIMB_TRIAL, CLIMB_GROWTH = (3, 4), 4
+"""Parameter particles and runs at each, and the factor by which the filter is then enlarged."""
+CLIMB_LEAST, CLIMB_ERRORS = 0.5, 4
+"""In nats and in standard errors: the unexplained rise that is warned of is their sum."""
+
 BOUND_QUANTILES, BOUND_RATIO = (0.1, 0.5), 0.25
 """Of the distance from a bound. Their ratio is 0.2 for a flat density, and less if it piles up."""
 BOUND_PRIOR_SHARE, BOUND_PRIOR_DRAWS = 0.25, 1000
@@ -34,8 +48,10 @@ DEAD_ROW_DRAWS = 64
 """Parameter particles whose predictions are quoted for a row that kills every filter."""
 
 HALF_STEP_RUNS = 24
-"""At the posterior mean, with each step. They give the change to about 0.3 nats."""
+"""At a central draw, with each step. They give the change to about 0.3 nats."""
 HALF_STEP_SHARE, HALF_STEP_PAIRS = 0.06, (60, 2000)
 """Pairs of runs for each of the fit's draws, and their range. A pair costs three runs."""
+HALF_STEP_SPREAD = 1.0
+"""In nats. Reweighing by a change that varies more would leave under a third of the draws."""
 HALF_STEP_ERRORS = 2.5
 """Standard errors by which a shift must pass the tolerance, as the largest of several is taken."""

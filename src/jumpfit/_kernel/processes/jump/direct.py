@@ -4,6 +4,7 @@ A guide tilts each hazard h to h·q. The path's weight then gains 1/q at each fi
 exp ∫ Σ (q − 1) h over the whole stretch, the time before the first firing included.
 """
 
+import math
 from collections.abc import Callable, Mapping
 
 from jumpfit._kernel.arithmetic import Scope
@@ -47,6 +48,11 @@ class Direct:
             counts = dict(self._paths.counts)
         return counts
 
+    def _reject(self, bad: Value, fault: Fault, scope: Scope, culprit: Value | int = 0) -> None:
+        """Takes the weight of lanes that have met invalid values. They stop after this burst."""
+        with self._builder.guard.rejecting(bad, fault, scope, culprit):
+            self.progress.integral.value = where(bad, -math.inf, self.progress.integral.value)
+
     def _is_checked(self, reaction: Reaction) -> bool:
         """Other rates are checked once for each segment, and 0 reactants make their hazard 0."""
         return self._builder.network.depends_on_state(reaction.rate) or not reaction.mass_action
@@ -63,8 +69,8 @@ class Direct:
             if kind == F32:
                 continue_if(~bad.any())  # Perhaps an overflow: float64 will tell.
             else:
-                now = {"t": self._stretch.end - left}
-                builder.guard.refuse(bad, Fault.HAZARD, here.given(now))
+                self._reject(bad, Fault.HAZARD, here.given({"t": self._stretch.end - left}))
+                hazards = [where(bad, 0, hazard) for hazard in hazards]
 
         steering = self._stretch.steer(counts, hazards, left)
         drawn = selection.draw(builder, list(map(times, hazards, steering.tilts)), kind)
@@ -87,8 +93,8 @@ class Direct:
         burst, size = builder.network.bursts[position][2], builder.code.variable(left.like(0))
         with builder.code.when(bursts.any()):
             now = stretch.parameters.given({**stretch.segment.at(stretch.end - left), **counts})
-            builder.guard.refuse(bursts & ~now.holds(burst.valid), Fault.BURST, now, position)
-            mean = where(bursts, now(burst.mean), 0)
+            self._reject(bursts & ~(valid := now.holds(burst.valid)), Fault.BURST, now, position)
+            mean = where(bursts & valid, now(burst.mean), 0)
             size.value = of_one(builder.code, builder.stream, burst.kind, mean)
         return size.value
 
@@ -111,4 +117,5 @@ class Direct:
         progress.left.value -= passed
         if progress.kind == F64:  # In float32, counts are kept far below its own limit.
             now = self._stretch.parameters.given({"t": self._stretch.end - progress.left.value})
-            self._builder.guard.limit_counts(after, now, fires)
+            is_over = fires & self._builder.guard.is_overflowing(after)
+            self._reject(is_over, Fault.OVERFLOW, now.given(after))

@@ -135,6 +135,7 @@ class JumpProcess(Process):
         steps = code.variable(0.0)
         with code.loop() as continue_if:
             builder.guard.poll()
+            left.value = where(paths.alive, left.value, 0)
             # Thinning can also fail to get anywhere without firing at all.
             stalled = (left.value > 0) & (steps.value > 16 * self._max_events + 1e6)
             self._rein_in(paths, left, before.value, stalled)

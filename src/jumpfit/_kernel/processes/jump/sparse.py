@@ -109,8 +109,8 @@ class SparseJumps(JumpProcess):
             for index in code.range(0, len(group.jobs)):
                 turn, now = group.turn(here, index), here.given({"t": stretch.end - left.value})
                 hazard = where(left.value > 0, turn.scope(turn.exprs[0]), 0)
-                builder.guard.refuse(~is_rate(hazard), Fault.HAZARD, now)
-                tree.leaves.put(turn.numbers[0], hazard)
+                paths.reject(~is_rate(hazard), Fault.HAZARD, now)
+                tree.leaves.put(turn.numbers[0], where(is_rate(hazard), hazard, 0))
         peak, steps = code.variable(code.vector(math.inf)), code.variable(BURST, I64)
         with code.loop() as continue_if:
             total = code.variable(tree.total)
@@ -128,32 +128,37 @@ class SparseJumps(JumpProcess):
                 j = self._chosen[lane].to(I64)
                 # Rounding in the sums may lead to a reaction that cannot fire.
                 with code.when(j >= 0), code.when(tree.leaves.lane(lane).at(j) > 0):
-                    self._fire(j, here, lane, hazards, stretch.end - left.value)
+                    self._fire(paths, j, here, lane, hazards, stretch.end - left.value)
             steps.value -= 1
             continue_if(fires.any() & (steps.value > 0))
         for place in builder.each_count():
             paths.bank.put(place, self._counts.at(place))
 
-    def _fire(self, j: Value, here: Scope, lane: Value, hazards: list[Group], time: Value) -> None:
+    def _fire(
+        self, paths: Paths, j: Value, here: Scope, lane: Value, hazards: list[Group], time: Value
+    ) -> None:
         builder, code, network = self._builder, self._builder.code, self._builder.network
         alone, counts = Scope(code, in_lane(here.values, lane)), self._counts.lane(lane)
 
-        def refuse(is_bad: Value, fault: Fault) -> None:
-            with code.when(is_bad):
-                builder.guard.refuse(is_bad, fault, alone.given({"t": time.lane(lane)}))
+        def reject(is_bad: Value, fault: Fault) -> None:
+            with (
+                code.when(is_bad),
+                builder.guard.rejecting(is_bad, fault, alone.given({"t": time.lane(lane)})),
+            ):
+                paths.weigh(where(code.lane_index.equals(lane), -math.inf, code.vector(0)))
 
         def hazard_stage(group: Group) -> Stage:
             def run(scope: Scope, index: Value) -> None:
                 turn = group.turn(scope, index)
-                refuse(~is_rate(hazard := turn.scope(turn.exprs[0])), Fault.HAZARD)
-                self._tree.change(lane, turn.numbers[0], hazard)
+                reject(~is_rate(hazard := turn.scope(turn.exprs[0])), Fault.HAZARD)
+                self._tree.change(lane, turn.numbers[0], where(is_rate(hazard), hazard, 0))
 
             return Stage([""] * len(group.jobs), [job.exprs[0].names for job in group.jobs], run)
 
         changes = [[(network.places[n], by) for n, by in c.items()] for c in network.changes]
         for place, by in ragged(alone, changes, j):
             counts.put(place, count := counts.at(place) + by.to(F64))
-            refuse(count >= LARGEST_COUNT, Fault.OVERFLOW)
+            reject(count >= LARGEST_COUNT, Fault.OVERFLOW)
         stages = [*self._hoisted.stages(here, is_own=True), *map(hazard_stage, hazards)]
         for which, index in ragged(alone, _affected(network.changes, stages), j):
             for k, stage in enumerate(stages):

@@ -65,8 +65,8 @@ class Thinned(Direct):
         ]
         # Rounding may take a hazard that touches 0 just below it.
         bad = any_of((~is_rate(hazard + 1e-9 * scale) for hazard in hazards), code)
-        self._builder.guard.refuse(mask & bad, Fault.HAZARD, scope)
-        return hazards
+        self._reject(mask & bad, Fault.HAZARD, scope)
+        return [where(bad, 0, hazard) for hazard in hazards]
 
     def _thin(self, counts: Mapping[str, Value], bounds: Sequence[Interval], span: Value) -> None:
         """One proposal, unless none comes in the `span` for which the bounds hold."""

@@ -49,7 +49,7 @@ class LoopedSteps(Process):
         assert isinstance(paths, StoredPaths)
         paths.intervene(self._shared, paths.alive)
         here, length = self._shared.given(paths.bank), stretch.end - stretch.start
-        self._work_out_rates(self._hoisted.with_own(here), paths.alive)
+        self._work_out_rates(self._hoisted.with_own(here), paths)
         code, stream, slots = self._builder.code, self._builder.stream, self._slots
         for (j,) in listed(here, list(self._scheme.arrivals)):
             slots.put(j, draws.poisson(code, stream, slots.at(j) * length))
@@ -58,18 +58,17 @@ class LoopedSteps(Process):
         self._add_products(here, paths)
         paths.rearm_schedules()
 
-    def _work_out_rates(self, here: Scope, alive: Value) -> None:
+    def _work_out_rates(self, here: Scope, paths: Paths) -> None:
         """A path that has died is given none, and so stays as it is."""
-        guard, network = self._builder.guard, self._builder.network
+        network = self._builder.network
         for turn in rolled(here, [Job((x,), (j,)) for j, x in enumerate(self._hoisted.exprs)]):
-            rate = where(alive, turn.scope(turn.exprs[0]), 0)
-            guard.refuse(~is_rate(rate), Fault.HAZARD, here)
-            self._slots.put(turn.numbers[0], rate)
+            paths.reject(~is_rate(rate := turn.scope(turn.exprs[0])), Fault.HAZARD, here)
+            self._slots.put(turn.numbers[0], where(paths.alive, rate, 0))
         jobs = [Job((b.mean, b.valid), (k,)) for k, (_, _, b) in enumerate(network.bursts)]
         for turn in rolled(here, jobs):
             (mean, valid), (k,) = turn.exprs, turn.numbers
-            guard.refuse(alive & ~turn.scope.holds(valid), Fault.BURST, here, k)
-            self._slots.put(k + len(network.reactions), where(alive, turn.scope(mean), 0))
+            paths.reject(~turn.scope.holds(valid), Fault.BURST, here, k)
+            self._slots.put(k + len(network.reactions), where(paths.alive, turn.scope(mean), 0))
 
     def _draw_exits(self, here: Scope, counts: Bank, length: Value) -> None:
         code, stream, slots, exits = (
@@ -131,5 +130,4 @@ class LoopedSteps(Process):
             j, place, slot = turn.numbers
             made = of_many(code, self._builder.stream, turn.kind, slots.at(slot), slots.at(j))
             add(place, made, code.value(1))
-        is_over = paths.alive & (highest.value >= LARGEST_COUNT)
-        self._builder.guard.refuse(is_over, Fault.OVERFLOW, here)
+        paths.reject(highest.value >= LARGEST_COUNT, Fault.OVERFLOW, here)

@@ -44,7 +44,7 @@ class SteppedProcess(Process):
         means = {j: here(mean) for j, mean in scheme.arrivals.items()}
         chances = {j: here(chance) for j, chance in scheme.others.items()}
         exits = [(e, here(e.chance), [*map(here, e.shares.values())]) for e in scheme.exits]
-        hazards = self._checked_hazards(here, paths.alive)
+        hazards = self._checked_hazards(here, paths)
         tilts = stretch.steer(counts, hazards, stretch.end - stretch.start).tilts
 
         self._log_ratios = []
@@ -60,24 +60,23 @@ class SteppedProcess(Process):
         gains = {name: [max(by, 0) for by in network.steps(name)] for name in counts}
         after = {n: left[n] + dot(gains[n], fired) for n in counts if any(network.steps(n))}
         for position, (j, name, burst) in enumerate(network.bursts):
-            is_bad = paths.alive & (fired[j] > 0) & ~here.holds(burst.valid)
-            builder.guard.refuse(is_bad, Fault.BURST, here, position)
-            made = of_many(builder.code, builder.stream, burst.kind, here(burst.mean), fired[j])
+            paths.reject((fired[j] > 0) & ~here.holds(burst.valid), Fault.BURST, here, position)
+            mean = where(here.holds(burst.valid), here(burst.mean), 0)
+            made = of_many(builder.code, builder.stream, burst.kind, mean, fired[j])
             after[name] = after.get(name, left[name]) + where(fired[j] > 0, made, 0)
-        builder.guard.limit_counts(after, here, paths.alive)
+        paths.limit_counts(after, here)
         paths.update(after, paths.alive)
         paths.rearm_schedules()
         paths.weigh(total_of(self._log_ratios))
 
-    def _checked_hazards(self, here: Scope, alive: Value) -> list[Value]:
+    def _checked_hazards(self, here: Scope, paths: Paths) -> list[Value]:
         builder, hazards = self._builder, {j: here(h) for j, h in self._scheme.hazards.items()}
         for exits in self._scheme.exits:
             n = here.values[exits.species]
             hazards |= {j: where(n > 0, here(rate) * n, 0) for j, rate in exits.rates.items()}
         reactions = enumerate(builder.network.reactions)
         varying = [hazards[j] for j, r in reactions if builder.network.depends_on_state(r.rate)]
-        bad = alive & ~all_of(map(is_rate, varying), builder.code)
-        builder.guard.refuse(bad, Fault.HAZARD, here)
+        paths.reject(~all_of(map(is_rate, varying), builder.code), Fault.HAZARD, here)
         return [hazards[j] for j in range(len(hazards))]
 
     def _leave(

@@ -4,32 +4,35 @@ from dataclasses import replace
 
 from jumpfit._filters.base import Filter
 from jumpfit._samplers.adaptation.budget import with_event_budget
+from jumpfit._samplers.context import Context
+from jumpfit._samplers.finders.base import GaveWay
 from jumpfit._samplers.is2.algorithm import importance_sample
-from jumpfit._samplers.particles import Context, Particles
+from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.smc2.refresh import proposal_like, resample_and_move
 from jumpfit._samplers.tuning import search as tuning
 from jumpfit._samplers.weights import largest_power
 
 
-def temper(context: Context, approximation: Filter, size: int) -> Particles | None:
-    """None if the approximation leads nowhere."""
-    prior = Proposal.around_prior(context.space)
-    particles = importance_sample(context, approximation, prior, size, context.problem.end, 0)
-    return temper_from(context, particles, tuning.MOST_STAGES)
+def from_prior(context: Context, filter: Filter, size: int) -> Particles:
+    """Draws particles whose whole likelihood is known, and is at power 0."""
+    context.progress.report("Finding the posterior", 0, 1, str(filter))
+    prior, whole = Proposal.around_prior(context.space), replace(filter, joins_rows=True)
+    return importance_sample(context, whole, prior, size, context.problem.end, 0)
 
 
-def temper_from(context: Context, particles: Particles, most_stages: int) -> Particles | None:
+def tempered(context: Context, particles: Particles, most_stages: int) -> Particles:
     filter, size, end = particles.filter, len(particles), context.problem.end
     for _ in range(most_stages):
         if not particles.ess:
-            return None
+            raise GaveWay("the likelihood was 0 at every draw")
         context.progress.report("Finding the posterior", 0, 1, str(filter))
         # Raise the likelihood's power as far as the particles can bear.
         rest, kept = 1 - particles.power, tuning.ESS_KEPT * particles.ess
         rise = largest_power(particles.log_weights, particles.outcomes["last"], rest, kept)
         is_last = rise == rest or not context.time_limit.allows_tuning
         particles = particles.at_power(1 if is_last else particles.power + rise)
+        context.note_progress(particles)
         # Resample and move them.
         filter = with_event_budget(filter, particles, tuning.BUDGET_SHARE)
         proposal, particles = proposal_like(context, particles), replace(particles, filter=filter)
@@ -37,4 +40,4 @@ def temper_from(context: Context, particles: Particles, most_stages: int) -> Par
         particles, _ = resample_and_move(context, particles, proposal, proposed)
         if is_last:
             return particles
-    return None
+    raise GaveWay(f"it had not reached the posterior in {most_stages} stages")
