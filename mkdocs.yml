@@ -64,6 +64,7 @@ nav:
       - sbml.md
   - Fits:
       - diagnostics.md
+      - routes.md
       - forecasts.md
       - saved-fits.md
       - checkpoints.md

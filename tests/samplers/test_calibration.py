@@ -1,4 +1,4 @@
-"""A quick slice of benchmarks/calibration.py."""
+"""A quick slice of benchmarks/accuracy/calibration.py."""
 
 import runpy
 from pathlib import Path
@@ -8,13 +8,13 @@ from scipy import stats
 
 import jumpfit as jf
 
-CALIBRATION = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration.py"))
+CALIBRATION = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/accuracy/calibration.py"))
 MODELS, rank = CALIBRATION["MODELS"], CALIBRATION["rank"]
 
 
 def uniformity(name, assumed=None):
     """The least p-value over the parameters, allowing for their number."""
-    shares = [rank(name, seed, assumed, tolerance=0.1, particles=400)[0] for seed in range(16)]
+    shares = [rank(name, seed, assumed, tolerance=0.1)[0] for seed in range(16)]
     by_parameter = [[share[parameter] for share in shares] for parameter in shares[0]]
     return len(by_parameter) * min(stats.kstest(s, "uniform").pvalue for s in by_parameter)
 

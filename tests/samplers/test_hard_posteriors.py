@@ -142,7 +142,8 @@ def test_a_posterior_against_a_bound_is_pointed_out():
     assert not jf.fit(arrivals("a", a="Uniform(1, 7)"), TABLE, seed=1).warnings
 
 
-def test_max_time_returns_the_best_so_far_with_its_real_error():
+def test_max_time_returns_the_best_so_far_with_its_real_error(monkeypatch):
+    monkeypatch.setattr("jumpfit._samplers.tuning.time_limit.GRACE", 1e6)  # For compiling.
     with pytest.warns(jf.FitWarning) as caught:
         fit = jf.fit(
             arrivals("a", a="Gamma(2, rate=1)"), TABLE, seed=1, tolerance=0.001, max_time=0.001

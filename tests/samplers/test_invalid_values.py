@@ -63,6 +63,15 @@ def test_a_posterior_near_such_values_is_warned_of_and_has_paths_and_a_report(tm
     assert "cannot run" in (tmp_path / "fit.html").read_text("utf-8")
 
 
+def test_a_stationary_start_at_such_values_ends_neither_a_fit_nor_its_paths():
+    reactions = {"arrive": "0 -> X @ a", "leave": "X -> 0 @ 1"}
+    model = arrivals("Normal(1, 1)", stationary=True, reactions=reactions)
+    fit = jf.fit(model, TABLE, seed=1, tolerance=0.1)
+    found = fit.summary().loc["a"]
+    assert abs(found["mean"] - truncated(np.inf)[1]) < 4 * found.mcse
+    assert (fit.states(runs=50, seed=1)["observed"].squeeze() == TABLE["n"]).all()
+
+
 def test_a_posterior_far_from_them_is_not():
     table = {"time": range(1, 9), "n": [2, 3, 1, 2, 2, 4, 1, 2]}
     assert not jf.fit(arrivals("Normal(1, 1)"), table, seed=1).warnings

@@ -40,7 +40,7 @@ def errors_off(true_mean, **options):
 @pytest.mark.filterwarnings("ignore::jumpfit.FitWarning")
 def test_the_tuner_leaves_a_filter_that_cannot_see_the_tail(true_mean, monkeypatch):
     choose = tuner.choose
-    # Without rivals, the trials at the particles keep method 1.
+    # With no other filter, the trials at the particles keep method 1.
     monkeypatch.setattr(tuner, "choose", lambda first, _, *rest: choose(first, [], *rest))
     assert abs(errors_off(true_mean, seed=1, tolerance=0.1)) < 4
     monkeypatch.setattr(tuner, "missed_tail", lambda *_: None)

@@ -14,7 +14,7 @@ from jumpfit._filters.base import log_likelihoods
 from jumpfit._filters.exact import ExactFilter
 from jumpfit._filters.particle import ParticleFilter
 from jumpfit._filters.problem import Problem
-from jumpfit._samplers.finders.modes import Summit, modes
+from jumpfit._samplers.finders.modes import Climb, modes
 from jumpfit._samplers.tuning import search
 
 pytestmark = pytest.mark.filterwarnings("ignore::jumpfit.FitWarning")
@@ -100,9 +100,7 @@ def test_newtons_method_follows_a_curved_ridge():
         return -50 * (points[:, 1] - points[:, 0] ** 2) ** 2 - 20 * (points[:, 0] - 1) ** 2
 
     starts = np.array([[-2.0, 3], [3, -1]])
-    [mode] = modes(
-        log_density, [Summit(x, log_density(x[None])[0], np.eye(2) / 10) for x in starts]
-    )
+    [mode] = modes(log_density, [Climb(x, log_density(x[None])[0], np.eye(2) / 10) for x in starts])
     assert mode.log_density > -search.LEAST_GAIN
 
 

@@ -93,7 +93,7 @@ def test_the_first_draws_reach_far_into_the_priors_tails(monkeypatch):
     def share_in_the_tail():
         context = context_of(arrivals("where(a < -5, 60, 5)", a="Normal(0, 1)"), counts(60))
         state, rows = State.first(context), next(context.problem.steps((0,)))
-        state = replace(state, schedule=replace(state.schedule, is_rushed=True))
+        state = replace(state, schedule=replace(state.schedule, has_stopped_moving=True))
         particles = step(context, state, rows)[0].particles
         return particles.weights @ (particles.points[:, 0] < -5)
 
@@ -323,7 +323,7 @@ def test_the_proposal_is_refitted_as_the_draws_come_in(monkeypatch):
 def test_a_filter_that_needs_many_particles_must_win_clearly(monkeypatch):
     """Method 1 can pass a short trial, and yet have weights that spoil the evidence."""
     context = context_of(arrivals("a", a="Gamma(2, rate=1)"), counts(*[1] * 20))
-    cheap, steady = (rival.resized(512) for rival in Tuner.of(context).choice.rivals[:2])
+    cheap, steady = (other.resized(512) for other in Tuner.of(context).choice.sequential[:2])
     normals = np.random.default_rng(1).standard_normal((1000, 5))
 
     def measure(filter):
@@ -343,7 +343,7 @@ def test_a_filter_that_needs_many_particles_must_win_clearly(monkeypatch):
 
 def test_a_quiet_filter_that_lies_far_below_another_loses(monkeypatch):
     context = context_of(arrivals("a", a="Gamma(2, rate=1)"), counts(*[1] * 20))
-    blind, sound = (rival.resized(64) for rival in Tuner.of(context).choice.rivals[:2])
+    blind, sound = (other.resized(64) for other in Tuner.of(context).choice.sequential[:2])
     normals = np.random.default_rng(1).standard_normal((24, 5))
 
     def measure(filter):
@@ -391,7 +391,7 @@ def test_the_event_budget_grows_when_roulette_has_taken_every_path(monkeypatch):
     model = arrivals("300000 + a", "Poisson(count(arrive) / 60000)", a="Uniform(0, 1)")
     context = context_of(model, counts(5), filter="bootstrap", state_particles=1, particles=20)
     state = State.first(context)
-    state = replace(state, schedule=replace(state.schedule, is_rushed=True))
+    state = replace(state, schedule=replace(state.schedule, has_stopped_moving=True))
     assert run_pass(context, state).particles.ess
     monkeypatch.setattr(filters, "MOSTLY_ROULETTE", np.inf)
     with pytest.raises(jf.FitError, match="Every particle died"):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 ANSWERS = json.loads(Path(__file__).with_name("answers.json").read_text())
-SOURCE = Path(__file__).parents[2] / "benchmarks/baseline/__init__.py"
+SOURCE = Path(__file__).parents[2] / "benchmarks/speed/baseline/__init__.py"
 baseline = SimpleNamespace(**runpy.run_path(str(SOURCE)))
 
 pytestmark = pytest.mark.skipif(not shutil.which(baseline.COMPILER), reason="needs a C compiler")

@@ -2,9 +2,9 @@
 
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,9 @@ from jumpfit._kernel.filters.particle import TALLIES
 from jumpfit._model.unknowns import of_series
 
 MAX_EVENTS = 1_000_000
+T = TypeVar("T")
+INVALID = np.array([[name == "invalid" for name in TALLIES]], float)
+"""The tallies of one particle at which the model cannot run."""
 OUTCOME = np.dtype([(name, np.float64) for name in ("earlier", "last", *TALLIES)])
 Outcomes = NDArray[np.void]
 """For each parameter particle: the log factors of the last row and of those before, and tallies.
@@ -181,31 +184,38 @@ class Filter(ABC):
             )
             if after is not None:
                 states[series] = after
-            outcome["earlier"], outcome["last"] = factors[:, :-1].sum(axis=1), factors[:, -1]
+            outcome["earlier"], outcome["last"] = factors.T
             for name, tally in zip(TALLIES, tallies.T, strict=True):
                 outcome[name] = tally
         return states, outcomes
 
-    def _take_in_valid(
-        self, batch: Batch, series: int, rows: range, clouds: Clouds | None, keep: bool
-    ) -> tuple[Clouds | None, Floats, Floats]:
-        """Halves a batch that cannot run, until the particles to blame are alone."""
+    def _valid_parts(self, run: Callable[[slice], T], stop: int, start: int = 0) -> list[T | None]:
+        """Runs some particles, halving any part that cannot run. Each one to blame gives None."""
         try:
-            return self._take_in(batch, series, rows, clouds, keep)
+            return [run(slice(start, stop))]
         except InvalidValuesError:
             if not self.tolerates_invalid:
                 raise
-        if not (middle := len(batch.theta) // 2):
-            tallies = np.array([[name == "invalid" for name in TALLIES]], float)
-            return self._dead(series, rows) if keep else None, np.full((1, 1), -np.inf), tallies
-        halves = [
-            self._take_in_valid(batch.take(some), series, rows, clouds and clouds.take(some), keep)
-            for some in (slice(middle), slice(middle, None))
-        ]
-        kept = [after for after, _, _ in halves if after]
-        factors = [np.column_stack([f[:, :-1].sum(axis=1), f[:, -1]]) for _, f, _ in halves]
-        tallies = np.vstack([tallies for _, _, tallies in halves])
-        return Clouds.join(kept) if kept else None, np.vstack(factors), tallies
+        if (middle := (start + stop) // 2) == start:
+            return [None]
+        return self._valid_parts(run, middle, start) + self._valid_parts(run, stop, middle)
+
+    def _take_in_valid(
+        self, batch: Batch, series: int, rows: range, clouds: Clouds | None, keep: bool
+    ) -> tuple[Clouds | None, Floats, Floats]:
+        """Returns the clouds, the log factors of the earlier rows and the last, and the tallies."""
+
+        def run(some: slice) -> tuple[Clouds | None, Floats, Floats]:
+            before = clouds and clouds.take(some)
+            after, logs, tallies = self._take_in(batch.take(some), series, rows, before, keep)
+            return after, np.column_stack([logs[:, :-1].sum(axis=1), logs[:, -1]]), tallies
+
+        parts = self._valid_parts(run, len(batch.theta))
+        if parts[0] and len(parts) == 1:
+            return parts[0]
+        dead = self._dead(series, rows) if keep else None, np.array([[0, -np.inf]]), INVALID
+        afters, factors, tallies = zip(*(part or dead for part in parts), strict=True)
+        return afters[0] and Clouds.join(afters), np.vstack(factors), np.vstack(tallies)
 
     def _dead(self, series: int, rows: range) -> Clouds | None:
         """The state of one particle that has no weight after these rows, if states are kept."""

@@ -144,8 +144,8 @@ def reference_for(filter: Filter) -> Filter | None:
     """Another filter by which to check this one where it is noisy, if there is a sturdier one."""
     if not filter.is_random or filter.name == _STURDIEST:
         return None
-    rivals = candidates(filter.problem, "auto", None, filter.max_events)
-    return next((rival for rival in rivals if rival.name == _STURDIEST), None)
+    sequential = candidates(filter.problem, "auto", None, filter.max_events)
+    return next((other for other in sequential if other.name == _STURDIEST), None)
 
 
 @dataclass(frozen=True)
@@ -154,9 +154,9 @@ class Choice:
 
     allowed: tuple[Filter, ...]
     """The one that the user named, or all those of "auto"."""
-    rivals: tuple[Filter, ...]
+    sequential: tuple[Filter, ...]
     """Those that suit the sequential pass, the default first."""
-    finishers: tuple[Filter, ...]
+    solvers: tuple[Filter, ...]
     """Those that are tried only for the final draws."""
 
     @classmethod
@@ -164,15 +164,15 @@ class Choice:
         filters = allowed = candidates(problem, name, preweight, max_events)
         if not allowed[0].suits_pass:
             filters = candidates(problem, "auto", preweight, max_events)
-        rivals = tuple(filter for filter in filters if filter.suits_pass)
-        return cls(tuple(allowed), rivals, tuple(f for f in filters if not f.suits_pass))
+        sequential = tuple(filter for filter in filters if filter.suits_pass)
+        return cls(tuple(allowed), sequential, tuple(f for f in filters if not f.suits_pass))
 
     @property
     def is_named(self) -> bool:
         return len(self.allowed) == 1
 
     @property
-    def named_finisher(self) -> Filter | None:
+    def named_solver(self) -> Filter | None:
         """The filter that the user named, if the pass must use others."""
         return None if self.allowed[0].suits_pass else self.allowed[0]
 
@@ -192,16 +192,16 @@ class Choice:
     def by_name(self, name: str | None) -> Filter:
         """That filter if it is allowed and suits the data, and otherwise the default."""
         named = (filter for filter in self.allowed if filter.name == name)
-        return next((filter for filter in named if not filter.objection()), self.rivals[0])
+        return next((filter for filter in named if not filter.objection()), self.sequential[0])
 
     def only_reference(self) -> Self:
-        rivals = tuple(rival for rival in self.rivals if rival.name == _STURDIEST)
-        return replace(self, rivals=rivals, finishers=())
+        sequential = tuple(other for other in self.sequential if other.name == _STURDIEST)
+        return replace(self, sequential=sequential, solvers=())
 
     def sturdier_than(self, filter: Filter) -> Filter:
-        """The same filter, if none of the rivals dies less."""
+        """Returns the same filter if no other that suits the pass dies less."""
         is_frail = filter.is_random and not isinstance(filter, TwistedFilter)
-        if is_frail and any(rival.name == _STURDIEST for rival in self.rivals):
+        if is_frail and any(other.name == _STURDIEST for other in self.sequential):
             return replace(filter, name=_STURDIEST)
         return filter
 

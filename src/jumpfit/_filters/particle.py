@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jumpfit._arrays import Floats
-from jumpfit._filters.base import Batch, Clouds, Filter
+from jumpfit._filters.base import INVALID, Batch, Clouds, Filter
 from jumpfit._filters.master.equation import Equation
 from jumpfit._filters.master.growing import WORK_OF_A_FIRING, Ladder
 from jumpfit._filters.master.starting import stationary_clouds
@@ -140,15 +140,20 @@ class ParticleFilter(Filter):
         ]
         return Run.join(runs).after(start)[:3]
 
-    def _dead(self, series: int, rows: range) -> Clouds:
-        shape = 1, len(self.problem.network.state), self.state_particles
-        return Clouds.packed(np.zeros(shape), np.full(shape[::2], -np.inf))
-
     def _stationary_start(self, batch: Batch, series: int) -> Run | None:
         """None if the model has none, so that the kernel draws the first counts itself."""
-        problem = self.problem
-        if not problem.model.stationary:
+        if not self.problem.model.stationary:
             return None
+        parts = self._valid_parts(
+            lambda some: self._settled(batch.take(some), series), len(batch.theta)
+        )
+        shape = 1, len(self.problem.network.state), self.state_particles
+        clouds = Clouds.packed(np.zeros(shape), np.full(shape[::2], -np.inf))
+        dead = Run(clouds, np.full((1, 1), -np.inf), INVALID, np.empty((1, 0), np.int32))
+        return Run.join([part or dead for part in parts])
+
+    def _settled(self, batch: Batch, series: int) -> Run:
+        problem = self.problem
         equation = Equation(problem.network, problem.data.series[series], problem.known)
         budget, size = self.budget * WORK_OF_A_FIRING, self.state_particles
         luck, shifts = batch.uniforms(series, 2).T

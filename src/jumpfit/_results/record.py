@@ -16,11 +16,12 @@ from jumpfit._runs.waits import notes_on_waits
 from jumpfit._samplers.diagnostics.step import notes_on_step
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.settings import Settings
+from jumpfit._samplers.tuning.search import MANY_SERIES
 from jumpfit._samplers.tuning.warnings import FEWEST_TO_PRINT
 from jumpfit._samplers.weights import quantiles
 
-_COSTLY = 2e11
-"""The work of a fit of about half a minute, whose history would take several."""
+_SHARE_FOR_HISTORY, _QUICK_WORK = 0.3, 5e9
+"""A report gives up on a history after this share of the fit's work, or a few seconds' work."""
 _UPDATE_NOTES = ("Took in", "Earlier data were revised", "There were no new rows")
 NO_EVIDENCE = (
     "There is no evidence: the series' noises add up in it, so an estimate with an honest error "
@@ -83,10 +84,15 @@ class FitRecord:
         """The same, if it has been made."""
         return self._steps if "_steps" in vars(self) else self.inference.history
 
-    @property
-    def _steps_if_cheap(self) -> dict[str, Floats]:
-        is_cheap = self.inference.diagnostics.get("work", 0) < _COSTLY
-        return self._steps if is_cheap else self._steps_so_far
+    def _steps_if_cheap(self, threads: int | None) -> dict[str, Floats]:
+        """A pass over many series is never cheap, since its filters grow with their number."""
+        if self._steps_so_far or len(self.data.series) >= MANY_SERIES:
+            return self._steps_so_far
+        problem, work = Problem(self.model, self.data), self.inference.diagnostics.get("work", 0)
+        most_work = max(_SHARE_FOR_HISTORY * work, _QUICK_WORK)
+        if steps := infer_history(problem, self.settings, self.inference, most_work, threads):
+            vars(self)["_steps"] = steps
+        return steps
 
     @property
     def seed(self) -> int:

@@ -65,11 +65,11 @@ def _best(first: Filter, filters: list[Filter], measure: Measure, pinned: bool) 
     # A budget keeps the trials short if paths explode.
     budget = tuning.FIXED_BUDGET * first_budget(first.problem)
     current = try_out(replace(first, budget=budget), measure)
-    rivals = [rival for rival in filters if rival.suits_pass]
+    alternatives = [other for other in filters if other.suits_pass]
     # Someone who sets the number of state particles wants a particle filter.
-    finishers = [other for other in filters if not other.suits_pass and not pinned]
+    solvers = [other for other in filters if not other.suits_pass and not pinned]
     goal = Goal(tuning.LIKELIHOOD_VARIANCE, tuning.LIKELIHOOD_DEAD)
-    return choose(current, rivals, finishers, measure, goal, pinned)
+    return choose(current, alternatives, solvers, measure, goal, pinned)
 
 
 def _surviving(trial: Trial, measure: Measure) -> Trial:

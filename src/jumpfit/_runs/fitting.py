@@ -152,9 +152,15 @@ def infer_more(
         return plan.fit(replace(context, earlier=old, seen=seen))
 
 
-def infer_history(problem: Problem, settings: Settings, inference: Inference) -> dict[str, Floats]:
+def infer_history(
+    problem: Problem,
+    settings: Settings,
+    inference: Inference,
+    most_work: float = np.inf,
+    threads: int | None = None,
+) -> dict[str, Floats]:
     """The fit's own history, or else one made now from its seed. Empty if its method has none."""
     if inference.history or inference.filter is None or not _goes_by_rows(problem):
         return inference.history
-    with opened(problem, settings, Resources(), stream=sum(problem.end) + 1) as context:
-        return default.history(context, inference)
+    with opened(problem, settings, Resources(threads), stream=sum(problem.end) + 1) as context:
+        return default.history(context, inference, most_work)

@@ -46,7 +46,7 @@ class Predictor:
             space.points(inference.flat_values[chosen], self._rng),
             np.zeros(tuning.FITTED_DRAWS),
             tuning.DEFENSIVE,
-            heights=inference.heights(space, self._rng),
+            evaluations=inference.evaluations(space, self._rng),
         )
 
     def _particle_filter(self, proposal: Proposal, runs: int) -> ParticleFilter:
@@ -60,7 +60,7 @@ class Predictor:
                 if (stronger := tuner.stronger(pilot)) is None or not stronger.suits_pass:
                     raise FitError(NO_SURVIVORS)
                 filter = stronger
-            tuner = replace(tuner, choice=replace(tuner.choice, finishers=()))
+            tuner = replace(tuner, choice=replace(tuner.choice, solvers=()))
             filter = tuner.for_posterior(pilot, tuning.VARIANCE, runs)[1].filter
         assert isinstance(filter, ParticleFilter)
         return replace(filter, tolerates_invalid=True)

@@ -39,7 +39,7 @@ class _SeriesApart(Predictor):
         filter = tuner.first_filter(inference.filter if inference.state_particles else None)
         filter = replace(filter, budget=max(inference.diagnostics.get("budget", 0), filter.budget))
         theta = full_theta(self._problem.model, self._draws(tuning.SERIES_DRAWS[0]))
-        choice = replace(tuner.choice, finishers=())
+        choice = replace(tuner.choice, solvers=())
         best = filter_for(context, choice, filter, theta, tuning.SERIES_VARIANCE, runs).filter
         assert isinstance(best, ParticleFilter)
         return replace(best, tolerates_invalid=True)

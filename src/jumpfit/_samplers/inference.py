@@ -6,7 +6,7 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._filters.base import States
-from jumpfit._samplers.proposals.quadratic import Heights
+from jumpfit._samplers.proposals.quadratic import Evaluations
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning.proposals import QUADRATIC_FROM
 from jumpfit._samplers.weights import normalised, systematic
@@ -46,13 +46,15 @@ class Inference:
     def flat_log_weights(self) -> Floats:
         return np.zeros(len(self.flat_values)) if self.log_weights is None else self.log_weights
 
-    def heights(self, space: Space, rng: np.random.Generator) -> list[Heights]:
+    def evaluations(self, space: Space, rng: np.random.Generator) -> list[Evaluations]:
         """For `Proposal.fit`, if the draws have their likelihoods and it has a use for them."""
         if self.log_likelihoods is None or space.dimension < QUADRATIC_FROM:
             return []
         points = space.points(self.flat_values, rng)
         return [
-            Heights(points, space.log_prior(points) + self.log_likelihoods, self.flat_log_weights)
+            Evaluations(
+                points, space.log_prior(points) + self.log_likelihoods, self.flat_log_weights
+            )
         ]
 
     @property

@@ -11,7 +11,7 @@ from jumpfit._execution.pool import Population
 from jumpfit._filters.base import Filter, Outcomes
 from jumpfit._filters.problem import Position
 from jumpfit._samplers import weights as weighing
-from jumpfit._samplers.proposals.quadratic import Heights
+from jumpfit._samplers.proposals.quadratic import Evaluations
 from jumpfit._samplers.tuning import smc2
 
 
@@ -61,8 +61,8 @@ class Particles:
         return self.log_weights + weighing.powered(self.log_targets, smc2.HEATED_POWER - 1)
 
     @property
-    def heights(self) -> Heights:
-        return Heights(self.points, self.log_targets, self.log_weights)
+    def evaluations(self) -> Evaluations:
+        return Evaluations(self.points, self.log_targets, self.log_weights)
 
     @property
     def mean_work(self) -> float:

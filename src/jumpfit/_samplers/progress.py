@@ -26,20 +26,20 @@ class Progress:
         note: Callable[[str], None] = lambda text: None,
     ) -> None:
         self._show, self.note, self.time_limit = show, note, TimeLimit()
-        self._foretold = 0.0
+        self._longest_told = 0.0
 
     def report(
         self, stage: str, done: float, total: float, detail: str = "", left: float | None = None
     ) -> None:
         if left is not None:
-            self._foretell(left)
+            self._tell_of_long_wait(left)
             left = min(left, self.time_limit.left)
         self._show(Status(stage, done, total, detail, left))
 
-    def _foretell(self, seconds: float) -> None:
+    def _tell_of_long_wait(self, seconds: float) -> None:
         """Tells of a long wait."""
-        if seconds > max(thresholds.LONG_WAIT, 2 * self._foretold):
-            self._foretold = seconds
+        if seconds > max(thresholds.LONG_WAIT, 2 * self._longest_told):
+            self._longest_told = seconds
             self.note(
                 f"Reaching the tolerance will take about {duration(seconds)} more. For a rougher "
                 "answer sooner, raise tolerance or set max_time."

@@ -74,7 +74,7 @@ def _contents(fit: FitRecord, forecast: Horizon, threads: int | None) -> dict[st
             checks = list(check_rows(fit, fit.data.series, None, threads))
     except (FitError, InvalidValuesError) as error:
         failure = str(error)
-    by_row = bool(fit._steps_if_cheap)
+    by_row = bool(fit._steps_if_cheap(threads))
     figures = {
         "paths": draw_paths(paths, fit.data.series) if paths else None,
         "histograms": draw_histograms(samples) if samples else None,

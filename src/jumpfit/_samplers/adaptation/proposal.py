@@ -22,9 +22,9 @@ def fit_proposal(context: Context, samples: Sequence[Particles]) -> Proposal:
     log_weights = np.concatenate([_for_fitting(s.points, s.log_weights) for s in kept])
     log_weights += _log_leverage(context.space, points, log_weights)
     heated_weights = np.concatenate([_for_fitting(s.points, s.heated_weights) for s in kept])
-    heights = [sample.heights for sample in kept]
+    evaluations = [sample.evaluations for sample in kept]
     return Proposal.fit(
-        context.space, points, log_weights, tuning.DEFENSIVE, heated_weights, heights
+        context.space, points, log_weights, tuning.DEFENSIVE, heated_weights, evaluations
     )
 
 

@@ -18,7 +18,7 @@ class Schedule:
     inherited_ess: float = math.inf
     """Of the particles that the pass was given, which may be all that a loose tolerance needs."""
     has_resampled: bool = False
-    is_rushed: bool = False
+    has_stopped_moving: bool = False
     """Whether `max_time`, or a likelihood too noisy to use, has put a stop to the refreshing."""
 
     @classmethod
@@ -33,7 +33,7 @@ class Schedule:
 
     def next_power(self, particles: Particles, stage: int) -> float:
         """The power of the new row's factor to go up to: 1, unless that leaves too few alive."""
-        if self.is_rushed or stage == tuning.MOST_STAGES:
+        if self.has_stopped_moving or stage == tuning.MOST_STAGES:
             return 1
         half = particles.ess / 2
         if particles.at_power(1).ess >= min(tuning.TEMPER_BELOW * self._full_ess, half):
@@ -43,15 +43,15 @@ class Schedule:
         return min(particles.power + rise, 1)
 
     def needs_refresh(self, particles: Particles) -> bool:
-        return not self.is_rushed and (
+        return not self.has_stopped_moving and (
             particles.power < 1
             or particles.ess < self.refresh_below * self._full_ess
             or with_event_budget(particles.filter, particles) != particles.filter
         )
 
-    def rushed_if(self, context: Context, is_too_noisy: bool) -> Self:
+    def without_moves_if(self, context: Context, is_too_noisy: bool) -> Self:
         is_late = not context.time_limit.allows_searching
-        return replace(self, is_rushed=True) if is_too_noisy or is_late else self
+        return replace(self, has_stopped_moving=True) if is_too_noisy or is_late else self
 
     def affordable(self, context: Context, particles: Particles) -> Self:
         """With fewer particles, if their filters have grown costly."""

@@ -118,8 +118,8 @@ def size_up(
 
 def choose(
     current: Trial,
-    rivals: Sequence[Filter],
-    finishers: Sequence[Filter],
+    alternatives: Sequence[Filter],
+    solvers: Sequence[Filter],
     measure: Measure,
     goal: Goal,
     pinned: bool,
@@ -127,13 +127,13 @@ def choose(
 ) -> Trial:
     """The cheapest filter that meets the goal. Another must be clearly better than the current one.
 
-    `finishers` may be very slow, so they are tried last, and only as far as they could still win.
+    `solvers` may be very slow, so they are tried last, and only as far as they could still win.
     """
 
     def others(filters: Sequence[Filter]) -> list[Filter]:
         return [f.in_place_of(current.filter) for f in filters if f.name != current.filter.name]
 
-    trials = [current, *(try_out(rival, measure) for rival in others(rivals))]
+    trials = [current, *(try_out(other, measure) for other in others(alternatives))]
     levels = [trial.levels for trial in trials if trial.levels is not None]
     highest = np.max(levels, axis=0) if len(levels) > 1 else None
     current, *_ = trials = [trial.beside(highest) for trial in trials]
@@ -145,8 +145,8 @@ def choose(
         cost *= tuning.DYING_HANDICAP if sized.deaths > goal.deaths else 1
         if cost < lowest:
             best, lowest = sized, cost
-    for finisher in others(finishers):
-        if (bounded := finisher.within(lowest)) and (
+    for solver in others(solvers):
+        if (bounded := solver.within(lowest)) and (
             trial := try_out(bounded, measure)
         ).cost < lowest:
             best, lowest = trial, trial.cost

@@ -47,9 +47,9 @@ class Tuner:
         """Returns the exact filter if it was named, or costs little in the middle of the prior."""
         problem, choice = self.context.problem, self.choice
         most = search.WORK_OF_A_ROW * sum(problem.end) * len(problem.end)
-        exact = choice.named_finisher
-        if not choice.is_named and choice.finishers and not self._is_pinned:
-            exact = choice.finishers[0].within(most)
+        exact = choice.named_solver
+        if not choice.is_named and choice.solvers and not self._is_pinned:
+            exact = choice.solvers[0].within(most)
         if exact is None:
             return None
         exact = replace(exact, budget=min(exact.budget, budget.first_budget(problem)))
@@ -61,7 +61,7 @@ class Tuner:
         """The filter to go on with: the same one for as long as it will do."""
         filter, choice = budget.with_event_budget(particles.filter, particles), self.choice
         if not filter.tunable_size or (
-            self._is_pinned and len(choice.rivals + choice.finishers) == 1
+            self._is_pinned and len(choice.sequential + choice.solvers) == 1
         ):
             return self, filter
         measure = self._measure(particles, *tuning.PASS_TRIAL)
@@ -75,7 +75,7 @@ class Tuner:
             return self, filter
         best = self._choose(
             current,
-            choice.rivals * compares,
+            choice.sequential * compares,
             (),
             measure,
             Goal(tuning.AFTER_A_CHANGE, tuning.DEAD_IN_PASS),
@@ -97,17 +97,17 @@ class Tuner:
         """The best filter for about this many runs on all the data."""
         filter, choice = budget.with_event_budget(particles.filter, particles), self.choice
         measure = self._measure(particles, *tuning.FINAL_TRIAL)
-        if choice.named_finisher:
-            return self, try_out(choice.named_finisher, measure)
+        if choice.named_solver:
+            return self, try_out(choice.named_solver, measure)
         current, goal = try_out(filter, measure), Goal(variance)
         size = current.size_for(goal)
         is_costly = current.resized(size).work * runs > tuning.WORTH_COMPILING
         is_stale = sum(particles.position) >= tuning.STALE_AT_END * self.compared_at
         is_suspect = size > tuning.SUSPECT_SIZE or current.variance == math.inf
         is_suspect |= self._is_pinned and current.deaths > goal.deaths
-        rivals = choice.rivals * (is_suspect or (is_costly and is_stale))
-        finishers = choice.finishers * (is_costly and not self._is_pinned)
-        best = self._choose(current, rivals, finishers, measure, goal)
+        alternatives = choice.sequential * (is_suspect or (is_costly and is_stale))
+        solvers = choice.solvers * (is_costly and not self._is_pinned)
+        best = self._choose(current, alternatives, solvers, measure, goal)
         return self._checked_in_tails(best, particles, goal)
 
     def for_more_rows(self, particles: Particles) -> Filter:
@@ -116,13 +116,15 @@ class Tuner:
         if not filter.tunable_size:
             return filter
         measure = self._measure(particles, *tuning.PASS_TRIAL)
-        if choice.named_finisher:
-            filter = choice.named_finisher.in_place_of(filter)
+        if choice.named_solver:
+            filter = choice.named_solver.in_place_of(filter)
         current = try_out(filter, measure)
         is_costly = current.work * tuning.RUNS_AFTER_A_CHANGE > tuning.WORTH_COMPILING
         compares = is_costly and not choice.is_named and not self._is_pinned
-        rivals, finishers = choice.rivals * compares, choice.finishers * compares
-        best = self._choose(current, rivals, finishers, measure, Goal(tuning.AFTER_A_CHANGE / 2))
+        alternatives, solvers = choice.sequential * compares, choice.solvers * compares
+        best = self._choose(
+            current, alternatives, solvers, measure, Goal(tuning.AFTER_A_CHANGE / 2)
+        )
         return self._in_time(best, tuning.RUNS_AFTER_A_CHANGE).filter
 
     def after_search(self, rough: Particles, steered: Filter, so_far: Filter) -> Trial:
@@ -143,7 +145,7 @@ class Tuner:
             return self, trial
         doubled = trial.resized(trial.size_for(Goal(trial.variance / 2)))
         measure, goal = self._measure(particles, *tuning.FINAL_TRIAL), Goal(doubled.variance)
-        best = self._choose(doubled, self.choice.rivals, (), measure, goal)
+        best = self._choose(doubled, self.choice.sequential, (), measure, goal)
         return self._checked_in_tails(best, particles, goal)
 
     def where_stuck(self, trial: Trial, stuck: Particles, most_growth: float) -> Filter:
@@ -153,7 +155,7 @@ class Tuner:
         """
         measure, most_work = self._measure(stuck, *tuning.PASS_TRIAL), most_growth * trial.work
         current, goal = try_out(trial.filter, measure), Goal(trial.variance)
-        best = choose(current, self.choice.rivals, (), measure, goal, False, most_work)
+        best = choose(current, self.choice.sequential, (), measure, goal, False, most_work)
         size = best.filter.state_particles * min(
             most_work / best.work, max(most_work / 2 / best.work, 1)
         )
@@ -193,13 +195,13 @@ class Tuner:
     def _choose(
         self,
         current: Trial,
-        rivals: Sequence[Filter],
-        finishers: Sequence[Filter],
+        alternatives: Sequence[Filter],
+        solvers: Sequence[Filter],
         measure: Measure,
         goal: Goal,
     ) -> Trial:
         most_work = self._spare_work() / tuning.RUNS_FOR_AN_ANSWER
-        return choose(current, rivals, finishers, measure, goal, self._is_pinned, most_work)
+        return choose(current, alternatives, solvers, measure, goal, self._is_pinned, most_work)
 
     def _checked_in_tails(
         self, trial: Trial, particles: Particles, goal: Goal
@@ -211,7 +213,7 @@ class Tuner:
             return self, trial
         tuner = replace(self, choice=self.choice.only_reference())
         measure = self._measure(particles, *tuning.FINAL_TRIAL)
-        reference = try_out(tuner.choice.rivals[0].in_place_of(trial.filter), measure)
+        reference = try_out(tuner.choice.sequential[0].in_place_of(trial.filter), measure)
         sized = self._choose(reference, (), (), measure, goal)
         return tuner, self._in_time(sized, tuning.RUNS_FOR_AN_ANSWER)
 

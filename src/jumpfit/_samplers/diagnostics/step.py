@@ -84,8 +84,8 @@ def notes_on_step(diagnostics: dict[str, float], tolerance: float) -> tuple[str,
             "evidence would move. The step may be part of the model: fit again with half of it.",
         )
     moves = {
-        "shift": f"a posterior mean by about {found['shift']:.1f} SD",
-        "evidence": f"the log evidence by about {found['evidence']:+.1f}",
+        "shift": f"a posterior mean by {found['shift']:.1f} ± {found['shift_se']:.1f} SD",
+        "evidence": f"the log evidence by {found['evidence']:+.1f} ± {found['evidence_se']:.1f}",
     }
     surely = {k: abs(found[k]) - tuning.HALF_STEP_ERRORS * found[f"{k}_se"] for k in moves}
     if moved := [words for key, words in moves.items() if surely[key] > tolerance]:

@@ -27,8 +27,8 @@ def pass_while_cheaper(context: Context, state: State) -> State:
 def _should_search(context: Context, approximation: Approximation, state: State) -> bool:
     share = sum(state.position) / sum(context.problem.end)
     # By weight, as the prior's wilder draws are costly and will soon be gone.
-    run = float(state.found.weights @ state.found.outcomes["work"]) / share
-    sweep = run * state.schedule.affordable(context, state.found).size
+    run = float(state.sample.weights @ state.sample.outcomes["work"]) / share
+    sweep = run * state.schedule.affordable(context, state.sample).size
     # A search must come as far from the prior as the pass has, by as many steps.
     search = (tuning.RUNS + context.likelihoods) * approximation.typical_work + tuning.COMPILING
     return (
@@ -44,10 +44,10 @@ def by_approximation(context: Context, state: State) -> State:
     (approximation, filter), size = tools, search_size(context)
     context.route.append("tempering on the approximate likelihood")
     rough = tempered(context, from_prior(context, approximation, size), tuning.MOST_STAGES)
-    exact = with_event_budget(filter.resized(tuning.STATE_PARTICLES), state.found)
-    if _is_misled(context, state.found, rough, exact):
+    exact = with_event_budget(filter.resized(tuning.STATE_PARTICLES), state.sample)
+    if _is_misled(context, state.sample, rough, exact):
         context.route[-1] += ", which gave way as it led to a false mode"
-        rough = doubled(context, state.found, lambda _: exact)
+        rough = doubled(context, state.sample, lambda _: exact)
     return _corrected(context, state, rough, filter)
 
 
@@ -71,7 +71,7 @@ def _is_misled(context: Context, early: Particles, rough: Particles, filter: Fil
 def _corrected(context: Context, state: State, rough: Particles, filter: Filter) -> State:
     """Importance samples with unbiased estimates, until one shows where the posterior really is."""
     context.progress.report("Choosing the filter", 0, 1)
-    so_far = with_event_budget(state.found.filter, state.found)
+    so_far = with_event_budget(state.sample.filter, state.sample)
     trial = state.tuner.after_search(rough, filter, so_far)
     needed = trial.variance * trial.filter.state_particles / sum(rough.position)
     is_too_noisy = trial.variance > filters.HOPELESS or needed > tuning.MOST_PER_ROW
@@ -79,9 +79,9 @@ def _corrected(context: Context, state: State, rough: Particles, filter: Filter)
         raise GaveWay("the filters were too noisy where it led")
     flattened = weighing.powered(rough.log_targets, tuning.FLATTENING)
     widened = rough.log_weights + weighing.powered(rough.log_targets, tuning.FLATTENING - 1)
-    heights = [rough.heights._replace(log_targets=flattened)]
+    evaluations = [rough.evaluations._replace(log_targets=flattened)]
     proposal = Proposal.fit(
-        context.space, rough.points, widened, smc2.DEFENSIVE, rough.heated_weights, heights
+        context.space, rough.points, widened, smc2.DEFENSIVE, rough.heated_weights, evaluations
     )
     spare = tuning.TIME_SHARE * context.time_limit.room_for(context.work)
     fewest, most = (round(each * len(rough)) for each in tuning.CORRECTING)

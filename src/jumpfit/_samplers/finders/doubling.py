@@ -24,7 +24,7 @@ def pass_over_first_series(context: Context, state: State) -> State:
 
 def by_doubling(context: Context, state: State) -> State:
     """Series are alike, so the first few predict the rest."""
-    return searched(state, state.tuner, doubled(context, state.found, state.tuner.for_more_rows))
+    return searched(state, state.tuner, doubled(context, state.sample, state.tuner.for_more_rows))
 
 
 def doubled(

@@ -10,7 +10,7 @@ from jumpfit._filters.base import Filter
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics.dead_rows import explain_death
 from jumpfit._samplers.finders.base import GaveWay, adapted, search_size, searched
-from jumpfit._samplers.finders.modes import Summit, modes
+from jumpfit._samplers.finders.modes import Climb, modes
 from jumpfit._samplers.finders.tempering import from_prior, tempered
 from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
@@ -67,7 +67,7 @@ def _around_modes(context: Context, filter: Filter) -> Particles:
     draws = space.sample_prior(context.rng, tuning.STARTS * tuning.DRAWS_PER_START)
     logs, axes = log_density(draws), np.diag(tuning.FIRST_SCALE * draws.std(axis=0))
     best = [k for k in np.argsort(-logs)[: tuning.STARTS] if logs[k] > -np.inf]
-    if not (found := modes(log_density, [Summit(draws[k], logs[k], axes) for k in best])):
+    if not (found := modes(log_density, [Climb(draws[k], logs[k], axes) for k in best])):
         raise GaveWay("it reached no mode")
     points = np.vstack([mode.normal.sample(context.rng, size) for mode in found])
     masses = np.repeat([mode.log_mass for mode in found], size)
@@ -81,9 +81,9 @@ def from_earlier_draws(context: Context, state: State) -> State:
         return state
     context.route.append("reweighing the earlier posterior")
     points, filter = context.space.points(old.flat_values, context.rng), state.tuner.first_filter()
-    heights = old.heights(context.space, context.rng)
+    evaluations = old.evaluations(context.space, context.rng)
     proposal = Proposal.fit(
-        context.space, points, old.flat_log_weights, smc2.DEFENSIVE, None, heights
+        context.space, points, old.flat_log_weights, smc2.DEFENSIVE, None, evaluations
     )
     filter = replace(filter, budget=max(filter.budget, old.diagnostics["budget"]))
     return searched(

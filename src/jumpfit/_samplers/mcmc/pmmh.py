@@ -53,7 +53,11 @@ def step(context: Context, state: State) -> State:
 def start(context: Context, found: Particles, filter: Filter, chains: int, warm_up: int) -> State:
     """Warmed-up chains, from weighted particles near the posterior."""
     proposal = Proposal.fit(
-        context.space, found.points, found.log_weights, tuning.DEFENSIVE, heights=[found.heights]
+        context.space,
+        found.points,
+        found.log_weights,
+        tuning.DEFENSIVE,
+        evaluations=[found.evaluations],
     )
     count = max(tuning.START_DRAWS, tuning.START_DRAWS_PER_CHAIN * chains)
     fresh = importance_sample(context, filter, proposal, count, found.position)

@@ -18,7 +18,7 @@ from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.smc2.history import Entry, ending_with, to_columns
 from jumpfit._samplers.smc2.sequential import State
-from jumpfit._samplers.tuning.smc2 import RUSHED_PARTICLES
+from jumpfit._samplers.tuning.smc2 import UNMOVED_PARTICLES
 from jumpfit._samplers.weights import moments, pareto_k
 
 
@@ -46,8 +46,8 @@ def from_independent_draws(context: Context, sample: Particles, found: State) ->
     has_evidence = not context.settings.pmmh_start
     of_means, of_evidence = errors(context, sample)
     told = list(warnings.about_weights(context, sample.log_weights, shortfall(context, sample)))
-    if has_evidence and not found.schedule.is_rushed:
-        told += warnings.about_evidence(sample, found.found)
+    if has_evidence and not found.schedule.has_stopped_moving:
+        told += warnings.about_evidence(sample, found.sample)
     if told and found.hardest:
         told.append(warnings.about_hardest_row(context, found.hardest))
     answer = from_particles(context, sample, ending_with(context.space, found.history, sample))
@@ -92,7 +92,7 @@ def from_chains(
 
 def unfinished(context: Context) -> Answer:
     """Returns where the search had got to when time ran out. That is worth one draw at most."""
-    model, count = context.problem.model, RUSHED_PARTICLES
+    model, count = context.problem.model, UNMOVED_PARTICLES
     prior = unknowns.draw(model, context.rng, count, len(context.problem.end))
     values, log_weights = context.latest or (unknowns.side_by_side(model, prior), np.zeros(count))
     context.route.append("stopped by max_time before any draw of the posterior")

@@ -24,7 +24,7 @@ def by_pmmh(context: Context, found: State) -> Answer:
     settings = context.settings
     count, precision = settings.chains or tuning.CHAINS, settings.tolerance**2
     runs = count * settings.iterations if settings.iterations else tuning.RUNS / precision
-    tuner, trial = found.tuner.for_posterior(found.found, tuning.VARIANCE, runs)
+    tuner, trial = found.tuner.for_posterior(found.sample, tuning.VARIANCE, runs)
     least, most = tuning.LEAST_ITERATIONS, math.ceil(tuning.MOST_RUNS / precision / count)
 
     def run(filter: Filter, may_give_up: bool) -> tuple[pmmh.State, ChainDraws]:
@@ -32,7 +32,7 @@ def by_pmmh(context: Context, found: State) -> Answer:
             return may_give_up and context.time_limit.allows_tuning and bool(state.is_stuck.any())
 
         context.route.append("PMMH")
-        state = pmmh.start(context, found.found, filter, count, tuning.WARM_UP)
+        state = pmmh.start(context, found.sample, filter, count, tuning.WARM_UP)
         return run_chains(context, state, pmmh.advance, least, max(most, least), gives_up)
 
     filter, is_free = trial.filter, bool(trial.variance) and settings.state_particles is None
@@ -54,10 +54,10 @@ def start_from_pmmh(
     steps = context.problem.steps(context.problem.beginning)
     stop = next(step.position for step in steps if sum(step.position) >= rows)
     found = run_pass(context, State.first(context), stop)
-    filter = filter or found.tuner.for_pass(found.found)[1]
+    filter = filter or found.tuner.for_pass(found.sample)[1]
     chains = min(size, tuning.START_CHAINS)
     context.route.append("PMMH on those rows")
-    state = pmmh.start(context, found.found, filter, chains, tuning.START_WARM_UP)
+    state = pmmh.start(context, found.sample, filter, chains, tuning.START_WARM_UP)
     return pmmh.as_particles(context, state, size)
 
 

@@ -42,7 +42,7 @@ def by_importance(context: Context, found: State) -> Answer:
 
     An update keeps the earlier fit's draws, with new weights, for as long as they are enough.
     """
-    sample, is_update = found.found, context.earlier is not None
+    sample, is_update = found.sample, context.earlier is not None
     if context.earlier and not context.earlier.history:  # The new rows' entries are not a history.
         found = replace(found, history=())
     is_kept = is_update and not found.schedule.has_resampled
@@ -56,10 +56,12 @@ def by_importance(context: Context, found: State) -> Answer:
     return from_independent_draws(context, sample, found)
 
 
-def history(context: Context, inference: Inference) -> dict[str, Floats]:
-    """For a fit that made no pass over all the rows: that of a pass made now."""
-    entries = run_pass(context, State.first(context)).history
-    return to_columns(with_last_from(context.space, entries, inference))
+def history(context: Context, inference: Inference, most_work: float) -> dict[str, Floats]:
+    """Returns the history of a pass made now, or none if that would take more than this work."""
+    state = run_pass(context, State.first(context), pause=lambda _: context.work > most_work)
+    if state.position != context.problem.end:
+        return {}
+    return to_columns(with_last_from(context.space, state.history, inference))
 
 
 def _resumed(context: Context, state: State, old: Inference, seen: Position) -> Particles:
@@ -71,9 +73,9 @@ def _resumed(context: Context, state: State, old: Inference, seen: Position) -> 
     filter = replace(filter, state_particles=size, budget=budget)
     points = context.space.points(old.values[0], context.rng)
     if old.states is None or filter.name != old.filter:
-        heights = old.heights(context.space, context.rng)
+        evaluations = old.evaluations(context.space, context.rng)
         proposal = Proposal.fit(
-            context.space, points, old.log_weights, tuning.DEFENSIVE, heights=heights
+            context.space, points, old.log_weights, tuning.DEFENSIVE, evaluations=evaluations
         )
         return importance_sample(context, filter, proposal, state.schedule.size, seen)
     outcomes = np.zeros(len(points), OUTCOME)

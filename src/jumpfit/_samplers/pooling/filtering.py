@@ -26,14 +26,17 @@ def filter_for(
         estimates = log_likelihoods(outcomes).reshape(len(theta), runs, len(end))
         return estimates.transpose(0, 2, 1).reshape(-1, runs), over_series(outcomes)
 
-    if choice.named_finisher:
-        return try_out(choice.named_finisher.in_place_of(filter), measure)
+    if choice.named_solver:
+        return try_out(choice.named_solver.in_place_of(filter), measure)
     current, is_pinned = try_out(filter, measure), context.settings.state_particles is not None
     goal = Goal(variance, min(variance / 2, filters.OFTEN_DEAD))
     compares = current.resized(current.size_for(goal)).work * runs > filters.WORTH_COMPILING
     if not filter.tunable_size and current.variance < np.inf:
         return current
     compares |= not filter.tunable_size
-    rivals, finishers = choice.rivals * compares, choice.finishers * (compares and not is_pinned)
+    alternatives, solvers = (
+        choice.sequential * compares,
+        choice.solvers * (compares and not is_pinned),
+    )
     most_work = context.time_limit.room_for(max(context.work, 1)) / filters.RUNS_FOR_AN_ANSWER
-    return choose(current, rivals, finishers, measure, goal, is_pinned, most_work)
+    return choose(current, alternatives, solvers, measure, goal, is_pinned, most_work)

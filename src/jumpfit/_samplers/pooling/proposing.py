@@ -10,7 +10,7 @@ from jumpfit._samplers.pooling.levels import Levels
 from jumpfit._samplers.pooling.marginal import Marginal
 from jumpfit._samplers.pooling.nested import Draws, Nest, Propose
 from jumpfit._samplers.proposals.mixture import Proposal
-from jumpfit._samplers.proposals.quadratic import Heights, localised
+from jumpfit._samplers.proposals.quadratic import Evaluations, localised
 from jumpfit._samplers.tuning import is2
 from jumpfit._samplers.tuning import pooling as tuning
 
@@ -79,7 +79,7 @@ def _correction(marginal: Marginal, draws: Draws) -> Callable[[Floats], Floats]:
         return np.hstack([scores, scores**2 / 2])
 
     errors = draws.log_targets - marginal.log_density(draws.shared)
-    points, errors, weights = localised(Heights(draws.shared, errors, draws.log_weights))
+    points, errors, weights = localised(Evaluations(draws.shared, errors, draws.log_weights))
     errors = np.clip(errors - np.median(errors), -tuning.LARGEST_ERROR, tuning.LARGEST_ERROR)
     design = terms(points)
     design -= np.average(design, axis=0, weights=weights)

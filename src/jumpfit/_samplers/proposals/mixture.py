@@ -8,7 +8,7 @@ import numpy as np
 
 from jumpfit._arrays import Floats, Ints
 from jumpfit._samplers.proposals.fitting import fit_mixture, log_terms
-from jumpfit._samplers.proposals.quadratic import Heights, fit_quadratic
+from jumpfit._samplers.proposals.quadratic import Evaluations, fit_quadratic
 from jumpfit._samplers.proposals.student import Student
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning import proposals as tuning
@@ -34,14 +34,14 @@ class Proposal:
         log_weights: Floats,
         defensive: float,
         heated_weights: Floats | None = None,
-        heights: Sequence[Heights] = (),
+        evaluations: Sequence[Evaluations] = (),
     ) -> "Proposal":
         """`defensive` is the share of the draws that go to the wide components and the prior,
         and to a second mixture, fitted with `heated_weights`, that covers lesser modes.
-        `heights` serve in many dimensions."""
+        `evaluations` serve in many dimensions."""
         overall, shares, normals = fit_mixture(space, points, log_weights)
-        is_wide = bool(heights) and space.dimension >= tuning.QUADRATIC_FROM
-        if is_wide and (quadratic := fit_quadratic(heights)):
+        is_wide = bool(evaluations) and space.dimension >= tuning.QUADRATIC_FROM
+        if is_wide and (quadratic := fit_quadratic(evaluations)):
             size = ess(log_weights)
             kept = min(size / (size + space.dimension**2), tuning.MOST_FOR_MOMENTS)
             overall, normals = quadratic, [*normals, quadratic]

@@ -16,7 +16,7 @@ from jumpfit._samplers.tuning import proposals as tuning
 from jumpfit._samplers.weights import ess, largest_power, normalised
 
 
-class Heights(NamedTuple):
+class Evaluations(NamedTuple):
     """Of one sample. Its filter's noise may shift them all alike."""
 
     points: Floats
@@ -24,19 +24,19 @@ class Heights(NamedTuple):
     log_weights: Floats
 
 
-def fit_quadratic(samples: Sequence[Heights]) -> Student | None:
+def fit_quadratic(samples: Sequence[Evaluations]) -> Student | None:
     """None if there are too few points. The latest samples, which come last, are used first."""
     dimension, parts = samples[0].points.shape[1], list[tuple[Floats, Floats, Floats]]()
     for sample in reversed(samples):
         if sum(w.sum() for _, _, w in parts) < tuning.POINTS_PER_TERM * dimension**2 / 2:
             parts.append(localised(sample))
-    points, heights, weights = map(np.concatenate, zip(*parts, strict=True))
+    points, evaluations, weights = map(np.concatenate, zip(*parts, strict=True))
     if weights.sum() < tuning.LEAST_POINTS_PER_DIMENSION * dimension:
         return None
     base = Student.fit(points, weights / weights.sum())
     scores = (points - base.mean) @ np.linalg.inv(base.root).T
     origins = np.arange(len(parts)).repeat([len(each) for each, _, _ in parts])
-    excess = heights + np.square(scores).sum(axis=1) / 2
+    excess = evaluations + np.square(scores).sum(axis=1) / 2
     slope, bend = _regression(scores, excess, weights, origins)
     curvatures, axes = np.linalg.eigh(np.eye(dimension) - bend)
     covariance = axes / np.clip(curvatures, *tuning.CURVATURES) @ axes.T
@@ -45,18 +45,18 @@ def fit_quadratic(samples: Sequence[Heights]) -> Student | None:
     return Student(base.mean + base.root @ shift, base.root @ np.linalg.cholesky(covariance))
 
 
-def localised(sample: Heights) -> tuple[Floats, Floats, Floats]:
-    """Distinct points with their heights, and mild weights that sum to their effective number."""
+def localised(sample: Evaluations) -> tuple[Floats, Floats, Floats]:
+    """Returns distinct points, their log targets, and mild weights that sum to their ESS."""
     alive = np.flatnonzero((sample.log_weights > -np.inf) & np.isfinite(sample.log_targets))
     kept = alive[np.unique(sample.points[alive], axis=0, return_index=True)[1]]
-    points, heights, log_weights = (each[kept] for each in sample)
+    points, evaluations, log_weights = (each[kept] for each in sample)
     if not len(kept):
-        return points, heights, log_weights
+        return points, evaluations, log_weights
     enough = tuning.SHARE_REGRESSED * len(kept)
     log_weights = log_weights * largest_power(np.zeros(len(kept)), log_weights, 1, enough)
     weights = normalised(log_weights) * ess(log_weights)
     counted = weights > tuning.NEGLIGIBLE_WEIGHT
-    return points[counted], heights[counted], weights[counted]
+    return points[counted], evaluations[counted], weights[counted]
 
 
 def _regression(z: Floats, y: Floats, weights: Floats, origins: Ints) -> tuple[Floats, Floats]:

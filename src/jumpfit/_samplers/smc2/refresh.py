@@ -20,7 +20,7 @@ from jumpfit._samplers.weights import log_mean, powered
 def proposal_like(context: Context, particles: Particles) -> Proposal:
     weights, heated = particles.log_weights, particles.heated_weights
     return Proposal.fit(
-        context.space, particles.points, weights, tuning.DEFENSIVE, heated, [particles.heights]
+        context.space, particles.points, weights, tuning.DEFENSIVE, heated, [particles.evaluations]
     )
 
 

@@ -46,7 +46,7 @@ class State:
         return cls(Tuner.of(context), Schedule.of(context))
 
     @property
-    def found(self) -> Particles:
+    def sample(self) -> Particles:
         assert self.particles
         return self.particles
 
@@ -72,7 +72,7 @@ def step(context: Context, state: State, rows: Step) -> tuple[State, Info]:
         particles = _rescued(context, state, particles, rows)
     lowest_ess, acceptance = particles.at_power(1).ess, np.nan
     for stage in count():
-        schedule = schedule.rushed_if(context, tuner.is_too_noisy)
+        schedule = schedule.without_moves_if(context, tuner.is_too_noisy)
         # 2(b). Weigh by the row's factor, or by as much of it as the particles can bear.
         particles = particles.at_power(schedule.next_power(particles, stage))
         # 3. If the effective sample size is low, resample and move.
@@ -96,22 +96,22 @@ def run_pass(
     first, total = sum(state.position) + 1, sum(stop or problem.end)
     for rows in problem.steps(state.position):
         before, (state, info) = state, step(context, state, rows)
-        history += entries(context.space, rows, before.particles, state.found, info)
+        history += entries(context.space, rows, before.particles, state.sample, info)
         # Tempering at the first row tells of a vague prior, and not of the row.
         is_harder = before.particles is not None and info.stages > most_stages
-        if not before.schedule.is_rushed and (state.tuner.is_too_noisy or is_harder):
+        if not before.schedule.has_stopped_moving and (state.tuner.is_too_noisy or is_harder):
             state, most_stages = replace(state, hardest=rows), info.stages
-        if state.schedule.is_rushed and rows.position != problem.end:
+        if state.schedule.has_stopped_moving and rows.position != problem.end:
             state = _thinned(context, state)
-        context.note_progress(state.found)
+        context.note_progress(state.sample)
         context.progress.report(
-            "Taking in rows", sum(rows.position), total, str(state.found.filter)
+            "Taking in rows", sum(rows.position), total, str(state.sample.filter)
         )
         if sum(rows.position) >= total or pause(state):
             break
     last = sum(state.position)
     context.route.append(f"SMC² over {f'rows {first:,} to' if last > first else 'row'} {last:,}")
-    if state.schedule.is_rushed:
+    if state.schedule.has_stopped_moving:
         cause = "the likelihood was too noisy" if state.tuner.is_too_noisy else "time was short"
         context.route.append(f"its moves stopped, as {cause}")
     return replace(state, history=tuple(history))
@@ -137,7 +137,7 @@ def _rescued(context: Context, state: State, particles: Particles, rows: Step) -
 
 
 def _thinned(context: Context, state: State) -> State:
-    if state.particles is None or len(state.particles) <= tuning.RUSHED_PARTICLES:
+    if state.particles is None or len(state.particles) <= tuning.UNMOVED_PARTICLES:
         return state
-    few = state.particles.resampled(context.rng, tuning.RUSHED_PARTICLES)
+    few = state.particles.resampled(context.rng, tuning.UNMOVED_PARTICLES)
     return replace(state, schedule=replace(state.schedule, has_resampled=True), particles=few)

@@ -35,7 +35,7 @@ SUSPECT_SIZE = 200
 STALE_IN_PASS, STALE_AT_END = 3, 2
 """Filters are compared again when the rows have grown by this factor."""
 INCUMBENT_DISCOUNT, WORTH_REDRAWING = 0.8, 0.5
-"""A rival must cost less than this share: trials are noisy, and a change in the pass redraws."""
+"""Another must cost less than this share: trials are noisy, and a change in the pass redraws."""
 RISK_POWER = 0.25
 """Of the state particles needed: the handicap of a filter whose tails a short trial may miss."""
 DYING_HANDICAP = 1000

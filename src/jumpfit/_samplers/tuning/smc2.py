@@ -6,7 +6,7 @@ SWEEP_WORK = 5e8
 """Once a sweep over the particles would cost more, the pass takes fewer."""
 LEAST_PARTICLES, LEAST_PER_DIMENSION = 250, 40
 """However costly they are: a refresh must leave some 100 effective ones to fit its proposal."""
-RUSHED_PARTICLES = 64
+UNMOVED_PARTICLES = 64
 """Once refreshing has stopped, the rest of the rows are taken in as cheaply as can be."""
 
 REFRESH_BELOW = 0.4

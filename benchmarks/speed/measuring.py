@@ -1,4 +1,4 @@
-"""What the sections of `speed.py` share: the cases, and fair ways to time them."""
+"""What the sections of `run.py` share: the cases, and fair ways to time them."""
 
 import json
 import os
@@ -17,7 +17,7 @@ import numpy as np
 
 import jumpfit as jf
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ["JUMPFIT_SHARED"], "cases") if os.environ.get("JUMPFIT_SHARED") else None
 ANSWERS = json.loads(((SHARED or ROOT / "tests/yardsticks") / "answers.json").read_text())
 for path in SHARED.glob("*/answer.json") if SHARED else ():

@@ -1,6 +1,6 @@
 """Are the default fit's posteriors right, and are its errors honest?
 
-    python benchmarks/calibration.py [ranks] [spread] [closer] [vague] [search] [structure]
+    python benchmarks/accuracy/calibration.py [ranks] [spread] [closer] [vague] [search] [structure]
 
 `ranks` is simulation-based calibration (Talts and others 2018): parameters are drawn from the
 prior and data from the model, and the share of the posterior below the truth must be uniform.
@@ -27,7 +27,7 @@ from scipy import stats
 import jumpfit as jf
 from jumpfit._samplers.tuning import search as search_tuning
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 MODELS = {
     "exact counts": jf.Model(
         start=0,

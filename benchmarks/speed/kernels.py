@@ -1,4 +1,4 @@
-"""The sections of `speed.py` on filters and simulation."""
+"""The sections of `run.py` on filters and simulation."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,7 +1,7 @@
 """Measure jumpfit beside a scalar C baseline and its peers, and print Markdown tables.
 
-    python benchmarks/speed.py                  # every section, on a quiet machine
-    python benchmarks/speed.py filters fits     # some of them
+    python benchmarks/speed/run.py                  # every section, on a quiet machine
+    python benchmarks/speed/run.py filters fits     # some of them
 
 It needs a C compiler, and a C++ one for GillesPy2. Cases that may not be copied into this
 repository are found under the folder that JUMPFIT_SHARED names, and are skipped without it.
@@ -18,17 +18,18 @@ from collections.abc import Iterable
 
 import baseline
 import pandas as pd
+from fits import accuracy, fits, startup, update
+from kernels import filters, simulate, threads
+from long import hurry, length, noise, projection
 from measuring import (
     Row,
     system_field,
 )
-from speed_fits import accuracy, fits, startup, update
-from speed_kernels import filters, simulate, threads
-from speed_long import hurry, length, noise, projection
-from speed_scaling import memory, scaling
-from speed_series import backtests, districts, known, series
-from speed_steps import london, steps, towns
-from speed_structure import ages, patches, ring, unknowns
+from scaling import memory, scaling
+from series import backtests, districts, known, series
+from steps import london, steps, towns
+from structure import ages, patches, ring, unknowns
+from zoo import counted, spread, zoo
 
 import jumpfit as jf
 
@@ -38,7 +39,7 @@ SECTIONS = {
     for section in (
         *(filters, noise, threads, accuracy, fits, length, projection, hurry),
         *(steps, towns, london, patches, ring, ages, unknowns),
-        *(known, series, districts, backtests),
+        *(known, series, districts, backtests, zoo, counted, spread),
         *(simulate, startup, scaling, memory, update),
     )
 }

@@ -1,4 +1,4 @@
-"""The sections of `speed.py` on long series: the twisted filter, the search, and the time left."""
+"""The sections of `run.py` on long series: the twisted filter, the search, and the time left."""
 
 import time
 import warnings

@@ -1,6 +1,6 @@
-"""Prints a digest of the draws of some cheap seeded fits, with every method and filter.
+"""Prints a digest of the draws of some cheap seeded fits, with every route and filter.
 
-    python benchmarks/digests.py [NAME ...]
+    python benchmarks/accuracy/digests.py [NAME ...]
 
 A change that is meant to move code and nothing else must leave every line as it was. Compare runs
 on one machine: each kind of processor draws its own random numbers.
@@ -11,13 +11,15 @@ import hashlib
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import jumpfit as jf
+from jumpfit._samplers.tuning import search
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 SMALLPOX = jf.Model.load(EXAMPLES / "abakaliki" / "model.toml")
 REMOVALS = pd.read_csv(EXAMPLES / "abakaliki" / "data.csv", comment="#")
 ARRIVALS = jf.Model(
@@ -105,7 +107,32 @@ def augmented():
     return fit(model, table, method="da-mcmc", tolerance=0.1)
 
 
+def by_site(sites=20, **sections):
+    """The arrivals at many sites, each seen once."""
+    table = {"site": range(sites), "time": [1] * sites, "n": np.arange(sites) * 7 % 9}
+    plain = {"parameters": {"rate": "Gamma(2, rate=1)"}, "observations": {"n": "X"}}
+    return jf.Model(**ARRIVALS.to_dict() | plain | sections), pd.DataFrame(table)
+
+
+def grown(model, table, **options):
+    first = fit(model, table[:-1], tolerance=0.1, **options)
+    return first, first.update(table, seed=2, progress=False)
+
+
+def searched():
+    with mock.patch.multiple(search, RUNS=0, COMPILING=0):
+        return fit(data=REMOVALS, tolerance=0.1)
+
+
+POOLED = {"parameters": {"m": "Normal(1, 1)", "rate[site]": "LogNormal(m, 0.3)"}}
 RUNS = {
+    "search": searched,
+    "newton": lambda: fit(*by_site()),
+    "tempering": lambda: fit(*by_site(parameters={"rate": "DiscreteUniform(1, 9)"})),
+    "doubling": lambda: fit(*by_site(), filter="guided", tolerance=0.1),
+    "snapshots": lambda: grown(*by_site(snapshots=True, series=None)),
+    "nested": lambda: grown(*by_site(4, **POOLED), filter="guided"),
+    "gibbs": lambda: grown(*by_site(4, **POOLED), filter="exact"),
     "auto": lambda: fit(data=REMOVALS),
     "bootstrap": lambda: fit(filter="bootstrap", tolerance=0.1),
     "guided": lambda: fit(filter="guided", particles=500, state_particles=64),

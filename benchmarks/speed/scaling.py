@@ -1,4 +1,4 @@
-"""The sections of `speed.py` on how time and memory grow."""
+"""The sections of `run.py` on how time and memory grow."""
 
 import math
 import time

@@ -1,6 +1,6 @@
 """Checks that jumpfit installs and fits in clean environments, with no compiler on the path.
 
-    python benchmarks/installs.py [PYTHON ...]
+    python benchmarks/platforms/installs.py [PYTHON ...]
 
 For each interpreter (default: python3.11, python3.12 and python3.13 on the path), a wheel and
 `git+file://...` are each installed in a new environment, and fit an example outside the checkout.
@@ -19,7 +19,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 PYTHONS = ("python3.11", "python3.12", "python3.13")
 SCRIPTS = "Scripts" if os.name == "nt" else "bin"
 

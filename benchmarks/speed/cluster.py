@@ -1,7 +1,7 @@
 """Time a fit on two one-thread Dask workers and on one thread, and project it to large clusters.
 
-    python benchmarks/cluster.py                              # autoregulation/d1, when all is quiet
-    python benchmarks/cluster.py --rows 20 --particles 200    # a quick look
+    python benchmarks/speed/cluster.py                        # autoregulation/d1, when all is quiet
+    python benchmarks/speed/cluster.py --rows 20 --particles 200  # a quick look
 
 It prints Markdown. The scheduler and the workers listen on 127.0.0.1 alone.
 """
@@ -31,7 +31,7 @@ from jumpfit._execution.dask.dispatcher import Task
 from jumpfit._execution.dask.messages import Advance
 from jumpfit._filters.problem import Problem
 
-EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "autoregulation"
+EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "autoregulation"
 CORES = (2, 8, 32, 128, 512)
 BANDWIDTH = 125e6
 """Bytes a second: one gigabit link, which everything is assumed to share."""

@@ -1,9 +1,9 @@
 """Reproduce the tables and figures of Golightly and Kypraios, "Efficient SMC² schemes for
 stochastic kinetic models".
 
-    python benchmarks/paper.py --results ~/paper.jsonl --figures docs/images
-    python benchmarks/paper.py --results ~/paper.jsonl sir-1000 --minutes 10 --particles 500
-    python benchmarks/paper.py --results ~/paper.jsonl --minutes 0    # only print the tables
+    python benchmarks/paper/run.py --results ~/paper.jsonl --figures docs/images
+    python benchmarks/paper/run.py --results ~/paper.jsonl sir-1000 --minutes 10 --particles 500
+    python benchmarks/paper/run.py --results ~/paper.jsonl --minutes 0    # only print the tables
 
 Each finished run is added to the results file, and is not made again. The arms of a comparison
 take turns, so stopping early, by Ctrl-C too, leaves them with nearly equal numbers of runs.
@@ -23,9 +23,9 @@ from pathlib import Path
 # Idle BLAS threads spin, which would count as CPU time.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import paper_figures
-import paper_tables
-from paper_runs import PARTICLES, SECTIONS, Record, Run
+import drawing
+import tabulating
+from runs import PARTICLES, SECTIONS, Record, Run
 
 import jumpfit as jf
 
@@ -77,9 +77,9 @@ def main() -> None:
             one_round = partial(run_round, name, options.results, options.particles, deadline)
             pool.map(one_round, range(options.runs or SECTIONS[name].runs), chunksize=1)
     records = read(options.results)
-    print("\n\n".join(paper_tables.tables(records, names)))
+    print("\n\n".join(tabulating.tables(records, names)))
     if options.figures:
-        paper_figures.draw(records, options.figures)
+        drawing.draw(records, options.figures)
 
 
 if __name__ == "__main__":

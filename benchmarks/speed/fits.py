@@ -1,4 +1,4 @@
-"""The sections of `speed.py` on whole fits."""
+"""The sections of `run.py` on whole fits."""
 
 import math
 import os

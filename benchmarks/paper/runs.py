@@ -13,7 +13,7 @@ import numpy as np
 
 import jumpfit as jf
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 ANSWERS = json.loads((ROOT / "tests/yardsticks/answers.json").read_text())
 D1, D2 = "autoregulation/d1", "autoregulation/d2"
 PARTICLES = 5000

@@ -1,7 +1,7 @@
 """Runs a fit of Abakaliki and some of the tests on Windows and on aarch64, from Linux on x86-64.
 
     apt-get install wine wine64 qemu-user
-    python benchmarks/platforms.py FOLDER [--only windows|aarch64] [--tests TEST ...]
+    python benchmarks/platforms/emulated.py FOLDER [--only windows|aarch64] [--tests TEST ...]
 
 Windows' Python runs under Wine, and Linux's for aarch64 under qemu-user. Both are installed in
 FOLDER by micromamba, unless they are there already, with wheels of the versions installed here.
@@ -22,7 +22,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 # ArviZ is not installed there, and compiling for other targets gives the same text on any host.
 LEFT_OUT = "not arviz and not call_no_library"

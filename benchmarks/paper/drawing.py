@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from paper_runs import ANSWERS, D1, D2, Record
 from PIL import Image
+from runs import ANSWERS, D1, D2, Record
 from scipy import stats
 
 Runs = dict[str, Record]

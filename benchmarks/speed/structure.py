@@ -1,4 +1,4 @@
-"""The sections of `speed.py` on models with dimensions, and on many unknowns."""
+"""The sections of `run.py` on models with dimensions, and on many unknowns."""
 
 import time
 import warnings

@@ -1,4 +1,4 @@
-"""The sections of `speed.py` on many series, snapshots and backtests."""
+"""The sections of `run.py` on many series, snapshots and backtests."""
 
 import time
 import warnings

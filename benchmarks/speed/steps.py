@@ -1,4 +1,4 @@
-"""The sections of `speed.py` on models with a step. Most need the measles data."""
+"""The sections of `run.py` on models with a step. Most need the measles data."""
 
 import time
 from functools import partial

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from paper_runs import ANSWERS, SECTIONS, STEP_SCALES, Record
+from runs import ANSWERS, SECTIONS, STEP_SCALES, Record
 
 Row = dict[str, str]
 Groups = dict[tuple[str, str, int | None], list[Record]]
