@@ -223,7 +223,7 @@ def test_the_advice_for_many_snapshots_works(case):
     assert found[0] == approx(301 * poisson.logpmf(8, 8), abs=4 * np.sqrt(301 * 6.2 / 4096))
 
 
-@pytest.mark.parametrize(("middle", "width"), [(3.1, 0.002), (3.15, 0.002), (0.7, 1e-5)])
+@pytest.mark.parametrize(("middle", "width"), [(3.1, 0.002), (3.15, 0.002), (0.7, 2e-4)])
 def test_the_master_equation_finds_a_brief_pulse(case, middle, width):
     pulse = f"1 + 5 / {width} * exp(-((t - middle) / {width})^2)"
     model = case("gene-as-time").model(

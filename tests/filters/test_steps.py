@@ -135,13 +135,14 @@ def test_a_fit_says_if_the_step_is_part_of_the_model(tmp_path):
     assert "the step is part of the model" in note and note in " ".join(str(fit).split())
     # Half steps at mu = 0.5 make 1.25² of each, not 1.5, which is some SDs of each row.
     assert fit.inference.diagnostics["half_step_change"] < -3
+    assert "half_step_evidence" not in fit.inference.diagnostics  # A refit moves it far less.
     fit.save(tmp_path / "fit.nc")
     assert jf.load(tmp_path / "fit.nc").notes == fit.notes
 
 
 def test_a_step_that_changes_nothing_is_only_reported():
     fit = jf.fit(jf.Model(**DECAY), {"time": [1, 2, 3], "left": [820, 660, 555]}, seed=1)
-    [note], figures = fit.notes, fit.inference.diagnostics
+    note, figures = fit.notes[0], fit.inference.diagnostics
     assert note.startswith("Halving the step moves") and "part of the model" not in note
     assert abs(figures["half_step_change"]) < 4 * figures["half_step_change_se"]
     assert fit.update({"time": [4], "left": [450]}, seed=2).notes[1].startswith("Halving")

@@ -85,8 +85,10 @@ def test_kernels_call_no_library_and_fuse_only_where_they_can(triple, cpu, featu
     for code in kernels():
         text = assembly(code, Target(triple, cpu, features, 4))
         assert bool(re.search(r"^\s*(vfn?m(add|sub)|fml[as]|fn?madd)", text, re.M)) == fuses
-        calls = re.findall(r"^\s*(?:bl|blr|callq?)\s", text, re.M)
-        assert len(calls) == text.count("__chkstk") <= (triple == WINDOWS)
+        # A call names its target, or goes through a register that was loaded with its address.
+        called = re.findall(r"(?:^\s*(?:bl|callq?)\s+|:abs_g0_nc:|\$)([A-Za-z_][\w.]*)", text, re.M)
+        own = re.findall(r"^([\w.]+):", text, re.M)
+        assert set(called) - set(own) <= ({"__chkstk"} if triple == WINDOWS else set())
 
 
 def with_a_large_frame(count=600):

@@ -12,7 +12,7 @@ from random_models.calendars import CALENDARS
 from random_models.judges import JUDGES, Trial, judge
 from random_models.worlds import CHANCES, world
 
-SLICE = [8, 4, 12, 9, 29, 5]
+SLICE = [8, 4, 14, 9, 19, 5, 10]
 """Between them they have every feature."""
 
 
@@ -35,14 +35,28 @@ def test_tables_are_read_as_they_were_meant(tmp_path):
         judge(judges.tables, Trial(each, tmp_path))
 
 
-def first_with(*features, such_that=lambda each: True):
-    worlds = (world(seed) for seed in range(1000))
-    return next(each for each in worlds if each.features >= set(features) and such_that(each))
+def those_with(*features, such_that=lambda each: True):
+    worlds = (world(seed) for seed in range(2000))
+    return (each for each in worlds if each.features >= set(features) and such_that(each))
+
+
+def first_with(*features, **condition):
+    return next(those_with(*features, **condition))
+
+
+def has_observed_noise(each):
+    is_seen = each.sections["observations"].get("u") == "Normal(w, 1)"
+    return is_seen and each.sections["processes"]["w"].startswith("Gamma")
 
 
 def has_noise_across_rows(each):
-    is_noise = each.sections["processes"]["w"].startswith("Gamma") and each.plan.every is None
-    return is_noise and each.plan.step > each.calendar.unit
+    is_long = each.plan.every is None and each.plan.step > each.calendar.unit
+    return has_observed_noise(each) and is_long and not each.features & {"snapshots", "pooling"}
+
+
+def has_noise_due_at_rows(each):
+    is_due = each.plan.step is None and each.plan.every == each.calendar.unit
+    return has_observed_noise(each) and is_due
 
 
 def test_a_planted_fault_in_names_is_found(tmp_path, monkeypatch):
@@ -53,9 +67,11 @@ def test_a_planted_fault_in_names_is_found(tmp_path, monkeypatch):
 
 @pytest.mark.thorough
 def test_a_planted_fault_in_the_filters_is_found(tmp_path, monkeypatch):
-    monkeypatch.setattr("jumpfit._kernel.grids.whole_periods", lambda _, t, *__: t * np.nan)
+    monkeypatch.setattr("jumpfit._kernel.grids.moved_to_rows", lambda _, moments: moments)
     with pytest.raises(AssertionError, match="bootstrap"):
-        judge(judges.likelihoods, Trial(first_with("rounded times", "steps"), tmp_path))
+        # It shows only where the data tie the noise that is seen to the counts.
+        for each in those_with("rounded times", "processes", such_that=has_noise_due_at_rows):
+            judge(judges.likelihoods, Trial(each, tmp_path))
 
 
 @pytest.mark.thorough

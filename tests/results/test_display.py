@@ -29,7 +29,7 @@ class Notebook(io.StringIO):
 def test_what_is_shown_where(monkeypatch, capsys, stream, wanted, shows_stage, shows_note):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", stream())
-    with display.showing_progress(wanted, None) as progress:
+    with display.showing_progress(wanted) as progress:
         progress.report("Taking in rows", 3, 77)
         progress.note("A [long] wait.")
     shown = sys.stderr.getvalue()

@@ -75,7 +75,7 @@ def noisy_fit():
 
 def test_so_they_are_by_nested_draws_with_a_noisy_filter(noisy_fit):
     summary = noisy_fit.summary()
-    assert "Nested importance sampling" in str(noisy_fit)
+    assert noisy_fit.route[-1] == "nested importance sampling"
     assert distances(noisy_fit).max() < 4 and (summary.mcse <= 0.05 * summary.sd).all()
     assert abs(noisy_fit.log_evidence - answer()[1]) < 4 * noisy_fit.log_evidence_se <= 0.2
 

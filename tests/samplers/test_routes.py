@@ -181,5 +181,8 @@ def test_a_fit_that_time_stops_early_shows_no_table_and_can_go_on(
     assert "max_time" in fit.route[-1] and "max_time ran out" in fit.warnings[0]
     assert fit.log_evidence is None and np.isfinite(fit.summary()["mean"]).all()
     fit.save(tmp_path / "fit.nc")
+    if rounds and "SMC" in stage:
+        fit.report(tmp_path / "fit.html")
+        assert "no answer to show" in (tmp_path / "fit.html").read_text("utf-8")
     if rounds:
         check(jf.load(tmp_path / "fit.nc").update(table, seed=2), COUNTS[: len(table)])

@@ -18,7 +18,7 @@ COMPILER = os.environ.get("CC", "cc")
 FLAGS = ("-O3", "-march=native", "-fno-math-errno")
 
 _HERE = Path(__file__).parent
-_EXAMPLES = _HERE.parents[1] / "examples"
+_EXAMPLES = _HERE.parents[2] / "examples"
 _NOISE = {"d1": (1.0, 1.0), "d2": (0.1, 1.0)}
 _FIXED = {"c5": 0.1, "c6": 0.9}
 _MEASLES = "R0 latent infectious amplitude alpha iota cohort sigma rho psi s0 e0 i0 mu"

@@ -40,7 +40,8 @@ def cuts_of(network: Network, series: Series, times: Floats, step_share: float) 
         """In a jump model, what is due at a row's true time happens at the row as written."""
         if model.step is not None or series.origin is not None:
             return moments_in(late)
-        moved = moved_to_rows(times, moments_in(np.append(times, times[-1] + LARGEST_ROUNDING)))
+        end = times[-1] + LARGEST_ROUNDING * (times[-1] % 1 > 0)
+        moved = moved_to_rows(times, moments_in(np.append(times, end)))
         return np.extract(moved <= times[-1], moved)
 
     moments = {n: within(partial(instants, n, s, began)) for n, s in network.schedules.items()}

@@ -30,9 +30,12 @@ def check_fit(fit: FitRecord) -> None:
     _check_data(fit.model, fit.data)
     _check_draws(fit)
     _check_history(fit)
-    if fit.settings.method == "smc2" and not fit.model.per_series and fit.filter is not None:
-        needed = (fit.inference.log_weights, fit.inference.log_likelihoods)
-        require(all(part is not None for part in needed), "it lacks its particles' weights")
+    if fit.settings.method == "smc2" and not fit.model.per_series:
+        # A fit that time stopped in its search has neither a filter nor likelihoods.
+        is_whole = (fit.filter is None) == (fit.inference.log_likelihoods is None)
+        require(
+            is_whole and fit.inference.log_weights is not None, "it lacks its particles' weights"
+        )
     if fit.filter is not None:
         _check_filter(fit)
 

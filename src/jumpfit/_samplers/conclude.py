@@ -42,5 +42,9 @@ def conclude(context: Context, answer: Answer) -> Inference:
     priors = inferred_priors(problem.model, problem.data.names)
     told += warnings.about_bounds(priors, inference.flat_values, inference.weights)
     if problem.model.snapshots:  # No later row goes on from an individual.
-        inference = replace(inference, states=None, history={})
+        inference = replace(inference, history={})
+    elif answer.population:
+        # This comes last, as a checkpoint is saved with these states and then no more.
+        with suppress(OutOfTime):
+            inference = replace(inference, states=context.pool.fetch(answer.population))
     return replace(inference, warnings=tuple(told), diagnostics=figures, route=tuple(context.route))

@@ -67,7 +67,9 @@ def _contents(fit: FitRecord, forecast: Horizon, threads: int | None) -> dict[st
     # The posterior stands even if no filter can draw paths, so the page says why and goes on.
     paths, checks, samples, failure = None, None, None, ""
     try:
-        if fit.model.snapshots:
+        if fit.filter is None and not fit._has_enough_draws:
+            failure = too_few_draws(fit)
+        elif fit.model.snapshots:
             samples = histograms(fit, fit.data.series, None, threads)
         else:
             paths = Paths.of(fit, forecast, _RUNS, None, threads)

@@ -79,9 +79,11 @@ def notes_on_step(diagnostics: dict[str, float], tolerance: float) -> tuple[str,
         f"{found['change_se']:.2f}."
     )
     if "shift" not in found:
+        is_sure = abs(found["change"]) - tuning.HALF_STEP_ERRORS * found["change_se"] > 1
         return (
-            f"{note} The change varies too much from run to run to tell how the posterior and the "
-            "evidence would move. The step may be part of the model: fit again with half of it.",
+            f"{note} That varies too much between draws to tell how the posterior and the evidence "
+            f"would move, but the step {'is' if is_sure else 'may be'} part of the model: state it "
+            "with the results, or fit again with half of it.",
         )
     moves = {
         "shift": f"a posterior mean by {found['shift']:.1f} ± {found['shift_se']:.1f} SD",

@@ -8,6 +8,7 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._errors import FitError
+from jumpfit._execution.pool import Population
 from jumpfit._filters.base import Filter, Outcomes, log_likelihoods
 from jumpfit._model import unknowns
 from jumpfit._samplers.context import Context
@@ -31,6 +32,8 @@ class Answer:
     outcomes: Outcomes | None = None
     weights: Floats | None = None
     """Of those runs."""
+    population: Population | None = None
+    """Where their states are, if they have been kept."""
 
     def amended(self, *told: str, **changes: Any) -> Self:
         warnings = (*self.inference.warnings, *told)
@@ -72,9 +75,9 @@ def from_particles(context: Context, particles: Particles, history: Sequence[Ent
         history=columns,
         diagnostics={"ess": particles.ess},
         log_likelihoods=log_likelihoods(particles.outcomes),
-        states=context.pool.fetch(particles.population) if filter.keeps_finished else None,
     )
-    return Answer(inference, filter, particles.outcomes, particles.weights)
+    kept = particles.population if filter.keeps_finished else None
+    return Answer(inference, filter, particles.outcomes, particles.weights, kept)
 
 
 def from_chains(
