@@ -6,6 +6,7 @@ from scipy import linalg, stats
 
 import jumpfit as jf
 from jumpfit._samplers.adaptation import tuner
+from jumpfit._samplers.is2 import stage
 
 MODEL = jf.Model(
     start=0,
@@ -43,7 +44,7 @@ def test_the_tuner_leaves_a_filter_that_cannot_see_the_tail(true_mean, monkeypat
     # With no other filter, the trials at the particles keep method 1.
     monkeypatch.setattr(tuner, "choose", lambda first, _, *rest: choose(first, [], *rest))
     assert abs(errors_off(true_mean, seed=1, tolerance=0.1)) < 4
-    monkeypatch.setattr(tuner, "missed_tail", lambda *_: None)
+    monkeypatch.setattr(stage, "missed_tail", lambda *_: None)
     assert errors_off(true_mean, seed=1, tolerance=0.1) < -4
 
 

@@ -82,7 +82,7 @@ def test_so_they_are_by_nested_draws_with_a_noisy_filter(noisy_fit):
 
 def test_a_planted_choice_of_inner_draws_at_random_is_caught(monkeypatch):
     monkeypatch.setattr(nested, "_by_weight", lambda rng, logs: np.zeros(logs[:, 0].shape, int))
-    monkeypatch.setattr(tuning, "PRIOR_SHARE", 0.5)
+    monkeypatch.setattr(tuning, "WIDE_SHARE", 0.5)
     assert distances(jf.fit(model_with(), TABLE, seed=1, filter="bootstrap")).max() > 4
 
 

@@ -41,7 +41,7 @@ ROUTES = {
     "SMC² as published": (*ROWS, {"preset": "classic", "particles": 1000, "state_particles": 50}),
     "PMMH": (*ROWS, {"method": "pmmh", "tolerance": 0.1}),
     "Newton's method on the exact filter": (*SERIES, {}),
-    "tempering on the master equation": (*SNAPSHOTS, {}),
+    "Newton's method on the master equation": (*SNAPSHOTS, {}),
     "tempered chains from the prior": (*POOLED, {"tolerance": 0.1}),
 }
 

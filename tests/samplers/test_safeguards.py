@@ -21,17 +21,20 @@ from jumpfit._samplers.adaptation.proposal import fit_proposal
 from jumpfit._samplers.adaptation.trials import Goal, Trial, choose, try_out
 from jumpfit._samplers.adaptation.tuner import Tuner
 from jumpfit._samplers.context import Context
+from jumpfit._samplers.diagnostics import errors
 from jumpfit._samplers.is2 import stage
-from jumpfit._samplers.is2.draws import Draws, extended
+from jumpfit._samplers.is2.algorithm import importance_sample
+from jumpfit._samplers.is2.draws import Draws
 from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.fitting import fit_mixture
 from jumpfit._samplers.proposals.mixture import Proposal
+from jumpfit._samplers.proposals.student import Student
 from jumpfit._samplers.settings import Settings
 from jumpfit._samplers.smc2 import refresh
 from jumpfit._samplers.smc2.sequential import State, run_pass, step
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning import filters, is2, proposals, smc2
-from jumpfit._samplers.tuning.time_limit import TimeLimit
+from jumpfit._samplers.weights import error_of_log_mean
 
 pytestmark = pytest.mark.filterwarnings("ignore::jumpfit.FitWarning")
 
@@ -93,7 +96,7 @@ def test_the_first_draws_reach_far_into_the_priors_tails(monkeypatch):
     def share_in_the_tail():
         context = context_of(arrivals("where(a < -5, 60, 5)", a="Normal(0, 1)"), counts(60))
         state, rows = State.first(context), next(context.problem.steps((0,)))
-        state = replace(state, schedule=replace(state.schedule, has_stopped_moving=True))
+        state = replace(state, schedule=replace(state.schedule, is_too_noisy=True))
         particles = step(context, state, rows)[0].particles
         return particles.weights @ (particles.points[:, 0] < -5)
 
@@ -153,7 +156,7 @@ def test_fresh_draws_replace_particles_that_have_lost_the_mass(monkeypatch):
         lost = particles_at(context, points)
         lost = replace(lost, log_weights=lost.log_targets - stats.norm.logpdf(points, -5, 0.3))
         state = State.first(context)
-        found = refresh.refresh(context, state.tuner, state.schedule, lost)[2]
+        found = refresh.refresh(context, state.tuner, state.schedule, lost)[1]
         return found.weights @ (found.points[:, 0] > 0)
 
     assert share_in_the_greater() > 0.99
@@ -171,30 +174,11 @@ def test_moves_repeat_until_the_particles_have_spread(monkeypatch):
             particles_at(context, context.space.sample_prior(context.rng, 600)),
             State.first(context),
         )
-        return len(np.unique(refresh.refresh(context, state.tuner, state.schedule, few)[2].points))
+        return len(np.unique(refresh.refresh(context, state.tuner, state.schedule, few)[1].points))
 
     repeated = distinct()
     monkeypatch.setattr(smc2, "MOST_SWEEPS", 1)
     assert repeated > distinct() + 4 * np.sqrt(600 / 2)
-
-
-def test_a_last_and_larger_draw_saves_a_fit_whose_filters_all_died(monkeypatch):
-    """A filter survives with chance 0.028, so 6 ± 2.4 fits in 100 fail, or else 32 ± 4.7."""
-
-    def fails(seed):
-        options = {"filter": "bootstrap", "state_particles": 1, "particles": 20}
-        context = context_of(arrivals("a", a="Uniform(3.2, 3.21)"), counts(7), seed, **options)
-        try:
-            run_pass(context, State.first(context))
-        except jf.FitError:
-            return True
-        return False
-
-    monkeypatch.setattr("jumpfit._samplers.diagnostics.dead_rows.explain_row", lambda *_: "")
-    monkeypatch.setattr(smc2, "REFRESH_BELOW", 1e-9)
-    assert sum(map(fails, range(100))) < 16
-    monkeypatch.setattr(smc2, "LAST_RESCUE", 1)
-    assert sum(map(fails, range(100))) > 16
 
 
 def test_draws_far_beyond_the_prior_are_not_run(monkeypatch):
@@ -221,7 +205,6 @@ def test_a_few_heavy_weights_do_not_set_a_proposals_shape(monkeypatch):
 
     assert least_sd() > 0.5
     monkeypatch.setattr(proposals, "ESS_PER_DIMENSION", 0)
-    monkeypatch.setattr(proposals, "LEAST_ESS", 0)
     assert least_sd() < 0.01
 
 
@@ -232,7 +215,7 @@ def test_one_survivor_does_not_collapse_a_proposal(monkeypatch):
         return Proposal.fit(space, np.array([[1.0], [2]]), np.array([0, -np.inf]), 0.3).overall.root
 
     assert sd() > 0.5
-    monkeypatch.setattr(proposals, "FLOOR_DRAWS", 1)
+    monkeypatch.setattr(proposals, "PRIOR_DRAWS", 1)
     assert sd() < 1e-6
 
 
@@ -301,7 +284,7 @@ def test_the_pilots_rough_weights_are_left_out_of_the_answer(monkeypatch):
 
     monkeypatch.setattr(is2, "CHEAP_WORK", 0)
     usual = list(map(log_efficiency, range(16)))
-    monkeypatch.setattr(TimeLimit, "allows_discarding", False)
+    monkeypatch.setattr(is2, "PILOT_ESS", 0)
     without = list(map(log_efficiency, range(16)))
     assert stats.ttest_rel(without, usual, alternative="less").pvalue < 0.05
 
@@ -309,11 +292,12 @@ def test_the_pilots_rough_weights_are_left_out_of_the_answer(monkeypatch):
 def test_the_proposal_is_refitted_as_the_draws_come_in(monkeypatch):
     def last_share_of_effective_draws():
         context, found = after_a_poor_search(1)
-        last = extended(context, Draws(Trial(found.filter, 1, 1e9), (found,)), 4000).parts[-2]
+        source = stage.Filtered(Tuner.of(context), Trial(found.filter, 1, 1e9), found)
+        last = Draws(context, source).extend(4000).take(np.arange(3000, 4000))
         return last.ess / len(last)
 
     refitted = last_share_of_effective_draws()
-    monkeypatch.setattr(is2, "LEAST_FOR_REFIT", np.inf)
+    monkeypatch.setattr(is2, "LEAST_DRAWS", np.inf)
     assert refitted > 3 * last_share_of_effective_draws()
 
 
@@ -391,8 +375,60 @@ def test_the_event_budget_grows_when_roulette_has_taken_every_path(monkeypatch):
     model = arrivals("300000 + a", "Poisson(count(arrive) / 60000)", a="Uniform(0, 1)")
     context = context_of(model, counts(5), filter="bootstrap", state_particles=1, particles=20)
     state = State.first(context)
-    state = replace(state, schedule=replace(state.schedule, has_stopped_moving=True))
+    state = replace(state, schedule=replace(state.schedule, is_too_noisy=True))
     assert run_pass(context, state).particles.ess
-    monkeypatch.setattr(filters, "MOSTLY_ROULETTE", np.inf)
+    monkeypatch.setattr(filters, "BUDGET_ROOM", 1)
     with pytest.raises(jf.FitError, match="Every particle died"):
         run_pass(context, state)
+
+
+# Curved posteriors
+
+
+def on_a_thinning_sheet(rng, count):
+    """The last coordinate lies near a parabola in the first, and nearer as the second falls."""
+    wide, level, across = rng.standard_normal((3, count))
+    return np.column_stack([wide, level, wide + wide**2 / 4 + 0.1 * np.exp(level / 2) * across])
+
+
+SHEET = Space.of(arrivals("a^2 + b^2 + c^2", **dict.fromkeys("abc", "Normal(0, 2)")))
+
+
+def test_a_transport_map_follows_a_curved_sheet_that_a_mixture_cannot(monkeypatch):
+    rng = np.random.default_rng(1)
+    points, fresh = on_a_thinning_sheet(rng, 300), on_a_thinning_sheet(rng, 4000)
+
+    def log_densities():
+        return Proposal.fit(SHEET, points, np.zeros(300), 0.1).log_density(fresh)
+
+    bent = log_densities()
+    monkeypatch.setattr(proposals, "BENDING_AXES", 0)
+    assert stats.ttest_rel(bent, log_densities(), alternative="greater").pvalue < 1e-6
+
+
+def test_bent_draws_and_their_twins_have_the_density_that_they_are_weighed_by():
+    rng = np.random.default_rng(1)
+    proposal = Proposal.fit(SHEET, on_a_thinning_sheet(rng, 300), np.zeros(300), 0.1)
+    wide, level, last = (points := proposal.sample_blocks(rng, 64_000)).T
+    target = stats.norm.logpdf(last, wide + wide**2 / 4, 0.1 * np.exp(level.clip(-50, 50) / 2))
+    ratios = np.exp(target + stats.norm.logpdf([wide, level]).sum(0) - proposal.log_density(points))
+    for twins in (ratios[::2], ratios[1::2]):
+        assert abs(twins.mean() - 1) < 4 * stats.sem(twins) < 0.05
+
+
+def test_the_evidences_error_allows_for_twins_that_rise_and_fall_together(monkeypatch):
+    """The proposal is centred on the posterior but too wide, so twins have like weights."""
+    context = context_of(arrivals("a", "Normal(0, 1)", a="LogNormal(0, 1)"), counts(0))
+    filter = Tuner.of(context).first_filter()
+    proposal = Proposal(
+        context.space, wide := Student(np.zeros(1), 4 * np.eye(1)), [wide], np.array([1, 1e-300])
+    )
+    samples = [importance_sample(context, filter, proposal, 256, (1,)) for _ in range(400)]
+
+    def spread_over_error():
+        found = [error_of_log_mean(each.weights, errors.blocks_of(each)) for each in samples]
+        return np.std([each.log_evidence for each in samples]) / np.sqrt(np.mean(np.square(found)))
+
+    assert abs(spread_over_error() - 1) < 4 / np.sqrt(2 * 400)
+    monkeypatch.setattr(errors, "blocks_of", lambda each: np.arange(len(each)))
+    assert spread_over_error() > 1 + 4 / np.sqrt(2 * 400)

@@ -118,15 +118,14 @@ def test_a_mode_that_only_the_approximation_has_is_left(shared, monkeypatch):
     assert distances(fit, answer).max() < 4
 
 
-def test_a_search_that_ends_where_the_filter_is_noisy_is_left_for_the_pass(monkeypatch):
+def test_a_search_that_ends_where_the_filter_is_noisy_is_left(monkeypatch):
     assert not jf.fit(MODEL, DATA, seed=1, tolerance=0.2).inference.history
     monkeypatch.setattr(search, "MOST_PER_ROW", 0)
-    assert jf.fit(MODEL, DATA, seed=1, tolerance=0.2).inference.history
+    assert "too noisy where it led" in jf.fit(MODEL, DATA, seed=1, tolerance=0.2).route[1]
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("is_guarded", [True, False])
-def test_a_long_series_of_small_counts_is_not_led_to_a_false_mode(monkeypatch, is_guarded):
+def test_a_long_series_of_small_counts_is_not_led_to_a_false_mode(monkeypatch):
     """The approximation gains half a nat a row at rates six times the true ones."""
     model = jf.Model(
         start=0,
@@ -141,15 +140,18 @@ def test_a_long_series_of_small_counts_is_not_led_to_a_false_mode(monkeypatch, i
     )
     world = jf.simulate(model, range(1, 301), params={"beta": 0.26, "gamma": 0.25}, seed=0)
 
-    def stop(context, begun, rough, filter):
-        raise StopIteration(np.exp(rough.weights @ rough.points[:, 0]))
+    def stop(context, early, rough, filter):
+        raise StopIteration(
+            np.exp(rough.weights @ rough.points[:, 0]), sound(context, early, rough, filter)
+        )
 
-    monkeypatch.setattr(approximate, "_corrected", stop)
+    sound = approximate._is_misled
+    monkeypatch.setattr(approximate, "_is_misled", stop)
     monkeypatch.setattr(search, "EARLIEST_SWITCH", 0.2)
-    monkeypatch.setattr(search, "SUSPECT", search.SUSPECT if is_guarded else np.inf)
     with pytest.raises(StopIteration) as found:
         jf.fit(model, world.observed.isel(run=0).to_pandas(), seed=1)
-    assert (found.value.value < 2 * 0.26) == is_guarded
+    rate, is_found_out = found.value.args
+    assert rate > 2 * 0.26 and is_found_out
 
 
 def test_kikwit_keeps_its_thin_ridge(shared):

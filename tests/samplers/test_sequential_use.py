@@ -9,6 +9,7 @@ from scipy import special, stats
 
 import jumpfit as jf
 from jumpfit._data.reading import read_data
+from jumpfit._samplers.tuning import is2
 from jumpfit._samplers.tuning import paths as tuning
 
 
@@ -108,7 +109,7 @@ def test_states_do_not_collapse_to_one_ancestor(monkeypatch):
     # Paths from another call are independent of these, and are equal only by coincidence.
     limit = 1 / 250 + (early[:, None] == independent).all(axis=2).mean()
     assert share_of_equal_pairs(early) < limit
-    monkeypatch.setattr(tuning, "PILOT", 10)
+    monkeypatch.setattr(is2, "LEAST_DRAWS", 10)
     monkeypatch.setattr(tuning, "RUNS_PER_FILTER", 50)
     assert share_of_equal_pairs(fit.states(runs=500, seed=1).I[:, :30]) > limit
 

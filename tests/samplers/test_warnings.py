@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jumpfit as jf
-from jumpfit._samplers.is2 import draws
+from jumpfit._samplers.is2 import stage
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.proposals.student import Student
 from jumpfit._samplers.tuning import is2, mcmc
@@ -53,7 +53,7 @@ def test_a_few_heavy_draws():
 
 def test_draws_that_stop_at_their_limit(monkeypatch):
     monkeypatch.setattr(is2, "LEAST_EFFICIENCY", 1)
-    monkeypatch.setattr(is2, "LARGEST_FIRST_REQUEST", 1)
+    monkeypatch.setattr(is2, "RUNS", 1)
     told = warnings_of(ARRIVALS, COUNTS, filter="bootstrap", state_particles=8, tolerance=0.015)
     assert "The draws were stopped with Monte Carlo errors of up to" in told
 
@@ -65,7 +65,7 @@ def test_final_draws_that_miss_what_the_pass_found(monkeypatch):
         narrow = Student(np.array([np.log(2.0)]), np.array([[0.01]]))
         return Proposal(context.space, narrow, [narrow], np.array([1, 1e-300]))
 
-    monkeypatch.setattr(draws, "fit_proposal", astray)
+    monkeypatch.setattr(stage, "fit_proposal", astray)
     assert "The sequential pass found a log evidence" in warnings_of(
         ARRIVALS, COUNTS, particles=100
     )

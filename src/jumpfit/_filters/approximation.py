@@ -23,6 +23,7 @@ _LIKE_STATE_PARTICLES = 16
 
 @dataclass(frozen=True)
 class Approximation(Filter):
+    is_unbiased = False
     is_random = False
 
     def __str__(self) -> str:

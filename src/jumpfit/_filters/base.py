@@ -147,7 +147,10 @@ class Filter(ABC):
     tolerates_invalid: bool = False
     """Whether a path or a particle at which the model cannot run gets weight 0, or is an error."""
 
+    is_unbiased = True
+    """Whether an answer may rest on it. If not, it may only guide a search."""
     is_random = True
+    """Whether it has noise, which more state particles would lower."""
     suits_pass = True
     """Whether it is cheap for the first rows alone, and at any parameters, however wild."""
 

@@ -30,7 +30,7 @@ def estimate(
     repeats: int,
     rng: np.random.Generator,
 ) -> Estimates:
-    """With the best of the filters. Trial runs make the choice, and are not among the estimates."""
+    """Runs the best of the filters. The trials that choose it are not among the estimates."""
 
     def new_keys(count: int) -> Keys:
         return rng.integers(2**64, size=count, dtype=np.uint64)
@@ -44,11 +44,11 @@ def estimate(
         outcomes = run(filter, new_keys(filter.distinct_runs(runs)))
         return log_likelihoods(outcomes)[None], outcomes
 
-    filter = replace(filters[0], state_particles=size or tuning.LIKELIHOOD_FIRST_SIZE)
+    filter = replace(filters[0], state_particles=size or tuning.UNTUNED_SIZE)
     if len(filters) > 1 or (filter.tunable_size and size is None):
         best = _best(filter, filters, measure, pinned=size is not None)
         if size is None:
-            best = _surviving(best, partial(measure, runs=tuning.SURVIVAL_RUNS))
+            best = _surviving(best, partial(measure, runs=2 * tuning.LIKELIHOOD_REPEATS))
         filter = replace(best.filter, budget=np.inf)
     outcomes = run(filter, keys := new_keys(filter.distinct_runs(repeats)))
     estimates = np.resize(log_likelihoods(outcomes), repeats)
@@ -63,7 +63,7 @@ def estimate(
 
 def _best(first: Filter, filters: list[Filter], measure: Measure, pinned: bool) -> Trial:
     # A budget keeps the trials short if paths explode.
-    budget = tuning.FIXED_BUDGET * first_budget(first.problem)
+    budget = tuning.BUDGET_ROOM * first_budget(first.problem)
     current = try_out(replace(first, budget=budget), measure)
     alternatives = [other for other in filters if other.suits_pass]
     # Someone who sets the number of state particles wants a particle filter.
@@ -73,7 +73,10 @@ def _best(first: Filter, filters: list[Filter], measure: Measure, pinned: bool) 
 
 
 def _surviving(trial: Trial, measure: Measure) -> Trial:
-    """Doubled until it hardly ever dies, which a small variance alone does not ensure."""
+    """Doubles a filter until it hardly ever dies, which a small variance alone does not ensure.
+
+    At half the state particles, the share that die becomes its square root and so can be seen.
+    """
     while (size := trial.filter.tunable_size) and 2 * size <= trial.largest_size:
         halved = try_out(trial.filter.resized(size // 2), measure)
         if halved.deaths**2 <= tuning.LIKELIHOOD_DEAD:

@@ -11,7 +11,7 @@ import numpy as np
 from jumpfit._arrays import Floats, Ints, Keys
 from jumpfit._data.data import Data
 from jumpfit._errors import FitError
-from jumpfit._filters.base import Batch
+from jumpfit._filters.base import Batch, Filter
 from jumpfit._filters.forward import MAX_SIMULATED_EVENTS, Simulator
 from jumpfit._filters.particle import ParticleFilter
 from jumpfit._filters.prediction import one_step_ahead, reported_at, sample_counts, trace_paths
@@ -23,8 +23,12 @@ from jumpfit._samplers.adaptation.tuner import Tuner
 from jumpfit._samplers.context import Context, is_plausible
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.is2.algorithm import importance_sample
+from jumpfit._samplers.is2.stage import final_filter
 from jumpfit._samplers.proposals.mixture import Proposal
+from jumpfit._samplers.tuning import is2
 from jumpfit._samplers.tuning import paths as tuning
+from jumpfit._samplers.tuning.filters import UNTUNED_SIZE
+from jumpfit._samplers.tuning.smc2 import FEW_PARTICLES
 
 LARGEST_TRACE = 2**24
 """In numbers, for one task."""
@@ -39,29 +43,26 @@ class Predictor:
         self._context, self._problem = replace(context, settings=settings), context.problem
 
     def _proposal(self) -> Proposal:
-        space, inference = self._context.space, self._inference
-        chosen = weighing.systematic(self._rng, inference.weights, tuning.FITTED_DRAWS)
-        return Proposal.fit(
-            space,
-            space.points(inference.flat_values[chosen], self._rng),
-            np.zeros(tuning.FITTED_DRAWS),
-            tuning.DEFENSIVE,
-            evaluations=inference.evaluations(space, self._rng),
-        )
+        return self._inference.proposal(self._context.space, self._rng, is2.DEFENSIVE)
+
+    def _first_filter(self, tuner: Tuner) -> Filter:
+        """Returns the fit's own filter, or the default if that has no state particles."""
+        inference = self._inference
+        filter = tuner.first_filter(inference.filter if inference.state_particles else None)
+        return replace(filter, budget=max(inference.diagnostics.get("budget", 0), filter.budget))
 
     def _particle_filter(self, proposal: Proposal, runs: int) -> ParticleFilter:
-        inference, tuner = self._inference, Tuner.of(self._context)
-        filter = tuner.first_filter(inference.filter if inference.state_particles else None)
-        filter = replace(filter, budget=max(inference.diagnostics.get("budget", 0), filter.budget))
-        filter = replace(filter, state_particles=inference.state_particles or tuning.FIRST_SIZE)
-        if filter.name != inference.filter or self._context.settings.preset:
-            context, count, end = self._context, tuning.TRIAL_DRAWS, self._problem.end
+        context, inference, tuner = self._context, self._inference, Tuner.of(self._context)
+        filter = self._first_filter(tuner).resized(inference.state_particles or UNTUNED_SIZE)
+        if filter.name != inference.filter or context.settings.preset:
+            count, end = FEW_PARTICLES, self._problem.end
             while not (pilot := importance_sample(context, filter, proposal, count, end)).ess:
-                if (stronger := tuner.stronger(pilot)) is None or not stronger.suits_pass:
+                stronger = tuner.stronger(filter, pilot.outcomes)
+                if stronger is None or not stronger.suits_pass:
                     raise FitError(NO_SURVIVORS)
                 filter = stronger
-            tuner = replace(tuner, choice=replace(tuner.choice, solvers=()))
-            filter = tuner.for_posterior(pilot, tuning.VARIANCE, runs)[1].filter
+            tuner.choice = replace(tuner.choice, solvers=())
+            filter = final_filter(tuner, pilot, runs).filter
         assert isinstance(filter, ParticleFilter)
         return replace(filter, tolerates_invalid=True)
 
@@ -77,7 +78,7 @@ class Predictor:
         context, rng, proposal = self._context, self._rng, self._proposal()
         filter = self._particle_filter(proposal, runs)
         enough = max(1 / context.settings.tolerance**2, runs / tuning.MOST_RUNS_PER_FILTER)
-        wanted = min(max(runs / tuning.RUNS_PER_FILTER, tuning.PILOT), enough)
+        wanted = min(max(runs / tuning.RUNS_PER_FILTER, is2.LEAST_DRAWS), enough)
         trace = max(filter.size(k) * rows for k, rows in enumerate(self._problem.end))
         share = min(max(LARGEST_TRACE // trace, 1), 64)
 
@@ -97,13 +98,13 @@ class Predictor:
                 [np.concatenate(s) for s in zip(*(part[1] for part in parts), strict=True)],
             )
 
-        rounds = [draw(tuning.PILOT)]
+        rounds = [draw(is2.LEAST_DRAWS)]
         while True:
             log_weights = np.concatenate([weights for _, weights, _ in rounds])
             efficiency = max(weighing.ess(log_weights) / len(log_weights), tuning.LEAST_EFFICIENCY)
             if (missing := math.ceil(wanted / efficiency) - len(log_weights)) <= 0:
                 break
-            rounds.append(draw(max(missing, tuning.LEAST_ROUND)))
+            rounds.append(draw(max(missing, FEW_PARTICLES)))
         if not weighing.ess(log_weights):
             raise FitError(NO_SURVIVORS)
         theta = np.concatenate([theta for theta, _, _ in rounds])

@@ -16,18 +16,19 @@ from jumpfit._filters.prediction import trace_paths
 from jumpfit._model.unknowns import full_theta, of_series
 from jumpfit._runs.predicting import LARGEST_TRACE, NO_SURVIVORS, Predictor
 from jumpfit._runs.simulating import Runs
-from jumpfit._samplers.adaptation.tuner import Tuner
+from jumpfit._samplers.adaptation.trials import Goal
+from jumpfit._samplers.adaptation.tuner import TrialPoints, Tuner
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.inference import Inference
-from jumpfit._samplers.pooling.filtering import filter_for
 from jumpfit._samplers.tuning import paths as tuning
+from jumpfit._samplers.tuning.search import MANY_SERIES
 
 
 def predictor_for(context: Context, inference: Inference) -> Predictor:
     problem = context.problem
     if problem.model.snapshots:
         return _Individuals(context, inference)
-    is_many = problem.model.per_series or len(problem.end) > tuning.MOST_SERIES_TOGETHER
+    is_many = problem.model.per_series or len(problem.end) >= MANY_SERIES
     return (_SeriesApart if is_many else Predictor)(context, inference)
 
 
@@ -35,21 +36,18 @@ class _SeriesApart(Predictor):
     """Given the parameters, each series has filters of its own, so their noises do not add up."""
 
     def _filter_for(self, runs: int) -> ParticleFilter:
-        inference, context, tuner = self._inference, self._context, Tuner.of(self._context)
-        filter = tuner.first_filter(inference.filter if inference.state_particles else None)
-        filter = replace(filter, budget=max(inference.diagnostics.get("budget", 0), filter.budget))
+        tuner, variance = Tuner.of(self._context), tuning.SERIES_VARIANCE
         theta = full_theta(self._problem.model, self._draws(tuning.SERIES_DRAWS[0]))
-        choice = replace(tuner.choice, solvers=())
-        best = filter_for(context, choice, filter, theta, tuning.SERIES_VARIANCE, runs).filter
+        points = TrialPoints.for_each_series(self._context, theta)
+        goal = Goal(variance, variance / 2, runs, allows_solvers=False)
+        best = tuner.best(self._first_filter(tuner), points, goal).filter
         assert isinstance(best, ParticleFilter)
         return replace(best, tolerates_invalid=True)
 
     def _smooth(self, runs: int) -> tuple[Floats, list[Floats]]:
         """Each path is from one of several filters at its draw, chosen by their estimates."""
         fewest, most = tuning.SERIES_DRAWS
-        draws = min(
-            max(most * tuning.MOST_SERIES_TOGETHER // len(self._problem.end), fewest), most, runs
-        )
+        draws = min(max(most * MANY_SERIES // len(self._problem.end), fewest), most, runs)
         theta, paths = full_theta(self._problem.model, self._draws(draws)), -(-runs // draws)
         filter, keys = (
             self._filter_for(draws * tuning.FILTERS_PER_DRAW),

@@ -1,5 +1,7 @@
 """What every sampler works with, and the one place from which it runs filters."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -19,16 +21,21 @@ from jumpfit._samplers.settings import Settings
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning import proposals
 from jumpfit._samplers.tuning import warnings as thresholds
+from jumpfit._samplers.tuning.is2 import LEAST_DRAWS
 from jumpfit._samplers.tuning.time_limit import TimeLimit
 
 
+class GaveWay(Exception):
+    """A stage has failed, for the reason given, and leaves its work to the next one."""
+
+
 def is_plausible(log_priors: Floats) -> Mask:
-    """Return which draws are near enough to the rest, in prior density, to be worth running."""
+    """Returns which draws are near enough to the rest, in prior density, to be worth running."""
     return log_priors > np.quantile(log_priors, 0.5, method="higher") - proposals.REMOTE
 
 
 def _are_invalid(outcomes: Outcomes) -> Mask:
-    """Return which runs were ended by values at which the model cannot run."""
+    """Returns which runs were ended by values at which the model cannot run."""
     return np.asarray((outcomes["invalid"] > 0) & (log_likelihoods(outcomes) == -np.inf))
 
 
@@ -61,6 +68,14 @@ class Context:
     def time_limit(self) -> TimeLimit:
         return self.progress.time_limit
 
+    @contextmanager
+    def trying(self) -> Iterator[None]:
+        """Ends a stage that gives way, and adds its reason to the route."""
+        try:
+            yield
+        except GaveWay as reason:
+            self.route[-1] += f", which gave way as {reason}"
+
     def keys(self, count: int) -> Keys:
         return self.rng.integers(2**64, size=count, dtype=np.uint64)
 
@@ -89,7 +104,7 @@ class Context:
 
     def _check_prior(self, filter: Filter, stop: Position) -> None:
         """Raises the model's own error if it cannot run at most of the prior."""
-        model, count = self.problem.model, thresholds.VALIDITY_DRAWS
+        model, count = self.problem.model, LEAST_DRAWS
         series = sum(map(bool, stop)) if model.per_series else 1
         theta = unknowns.theta_of(model, unknowns.draw(model, self.rng, count, series), count)
         keys = self.keys(count)

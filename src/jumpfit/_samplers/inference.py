@@ -6,9 +6,10 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._filters.base import States
+from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.proposals.quadratic import Evaluations
 from jumpfit._samplers.space import Space
-from jumpfit._samplers.tuning.proposals import QUADRATIC_FROM
+from jumpfit._samplers.tuning.is2 import CHEAP_DRAWS
 from jumpfit._samplers.weights import normalised, systematic
 
 
@@ -46,16 +47,15 @@ class Inference:
     def flat_log_weights(self) -> Floats:
         return np.zeros(len(self.flat_values)) if self.log_weights is None else self.log_weights
 
-    def evaluations(self, space: Space, rng: np.random.Generator) -> list[Evaluations]:
-        """For `Proposal.fit`, if the draws have their likelihoods and it has a use for them."""
-        if self.log_likelihoods is None or space.dimension < QUADRATIC_FROM:
-            return []
-        points = space.points(self.flat_values, rng)
-        return [
-            Evaluations(
-                points, space.log_prior(points) + self.log_likelihoods, self.flat_log_weights
-            )
-        ]
+    def proposal(self, space: Space, rng: np.random.Generator, defensive: float) -> Proposal:
+        """Returns a mixture like the posterior, fitted to a few thousand of its draws at most."""
+        some = slice(None, None, -(-len(self.flat_values) // CHEAP_DRAWS))
+        points, log_weights = space.points(self.flat_values[some], rng), self.flat_log_weights[some]
+        evaluations = []
+        if self.log_likelihoods is not None:
+            log_targets = space.log_prior(points) + self.log_likelihoods[some]
+            evaluations.append(Evaluations(points, log_targets, log_weights))
+        return Proposal.fit(space, points, log_weights, defensive, evaluations=evaluations)
 
     @property
     def weights(self) -> Floats:

@@ -29,6 +29,8 @@ class Particles:
     population: Population
     log_weights: Floats
     power: float = 1.0
+    are_independent: bool = False
+    """Whether they are an importance sample, which no resampling has touched."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -66,7 +68,7 @@ class Particles:
 
     @property
     def mean_work(self) -> float:
-        """Of one particle's filter, over all the rows so far."""
+        """The work of one particle's filter, over all the rows so far."""
         return max(float(self.outcomes["work"].mean()), 1)
 
     def at_power(self, power: float) -> Self:
@@ -84,14 +86,15 @@ class Particles:
         )
 
     def equalised(self, chosen: Ints) -> Self:
-        """The outcome of resampling."""
-        return replace(self.take(chosen), log_weights=np.full(len(chosen), self.log_evidence))
+        """Returns the outcome of resampling."""
+        log_weights = np.full(len(chosen), self.log_evidence)
+        return replace(self.take(chosen), log_weights=log_weights, are_independent=False)
 
     def resampled(self, rng: np.random.Generator, count: int) -> Self:
         return self.equalised(weighing.systematic(rng, self.weights, count))
 
     def replaced(self, mask: Mask, other: Self) -> Self:
-        """The outcome of a move, which leaves the weights as they are."""
+        """Returns the outcome of a move, which leaves the weights as they are."""
         return replace(
             self,
             points=np.where(mask[:, None], other.points, self.points),
@@ -102,8 +105,12 @@ class Particles:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        keeps = all(part.filter.keeps_finished for part in parts)
         return replace(
             parts[-1],
+            filter=replace(parts[-1].filter, keeps_finished=keeps),
             points=np.concatenate([part.points for part in parts]),
             log_priors=np.concatenate([part.log_priors for part in parts]),
             outcomes=np.concatenate([part.outcomes for part in parts]),

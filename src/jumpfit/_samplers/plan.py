@@ -10,7 +10,7 @@ from jumpfit._samplers.context import Context
 from jumpfit._samplers.finders.approximate import by_approximation, pass_while_cheaper
 from jumpfit._samplers.finders.base import Finder, find_posterior
 from jumpfit._samplers.finders.doubling import by_doubling, pass_over_first_series
-from jumpfit._samplers.finders.exact import by_exact_filter, by_master_equation, from_earlier_draws
+from jumpfit._samplers.finders.exact import by_exact_likelihood, from_earlier_draws
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.methods.answers import Answer, unfinished
 from jumpfit._samplers.methods.chains import by_augmentation, by_pmmh
@@ -37,14 +37,14 @@ def plan_for(problem: Problem, settings: Settings) -> Plan:
         return Plan((), as_published)
     answer = by_pmmh if settings.method == "pmmh" else by_importance
     if problem.has_snapshots:
-        return Plan((from_earlier_draws, by_master_equation), answer)
+        return Plan((from_earlier_draws, by_exact_likelihood), answer)
     shortcuts: tuple[Finder, ...]
     if settings.particles or settings.ess_threshold or settings.pmmh_start:
         shortcuts = (from_pmmh_start,)  # Someone who sets up the pass means it to run.
     elif len(problem.end) >= MANY_SERIES:
-        shortcuts = (by_exact_filter, pass_over_first_series, by_doubling, by_approximation)
+        shortcuts = (by_exact_likelihood, pass_over_first_series, by_doubling)
     else:
-        shortcuts = (pass_while_cheaper, by_approximation)
+        shortcuts = (pass_while_cheaper, by_approximation, by_doubling)
     return Plan((from_earlier_filters, *shortcuts, run_pass), answer)
 
 

@@ -22,15 +22,18 @@ def first_budget(problem: Problem) -> float:
 def with_event_budget(
     filter: Filter, particles: Particles, share: float = tuning.BUDGET_SHARE_IN_PASS
 ) -> Filter:
-    """With a higher budget, if this share of the particles' weight does not stay well below it."""
-    needed = float(quantiles(particles.outcomes["firings"], particles.weights, [share])[0])
+    """Returns it with a budget that this share of the particles' weight stays well below."""
+    needed = quantiles(particles.outcomes["firings"], particles.weights, [share])[0]
+    return with_budget_for(filter, float(needed))
+
+
+def with_budget_for(filter: Filter, needed: float) -> Filter:
     is_near = tuning.BUDGET_NEAR * needed > filter.budget
     return replace(filter, budget=tuning.BUDGET_ROOM * needed) if is_near else filter
 
 
 def with_budget_after_deaths(filter: Filter, outcomes: Outcomes) -> Filter:
     """The dead have no weight to show what they needed, but they show if roulette took them."""
-    played = outcomes["roulette"].mean()
-    if played > tuning.MOSTLY_ROULETTE and filter.budget < filter.max_events:
-        return replace(filter, budget=tuning.BUDGET_GROWTH * filter.budget)
+    if np.median(outcomes["roulette"]) > 0 and filter.budget < filter.max_events:
+        return replace(filter, budget=tuning.BUDGET_ROOM * filter.budget)
     return filter

@@ -11,6 +11,11 @@ from jumpfit._samplers.tuning import smc2 as tuning
 from jumpfit._samplers.weights import largest_power
 
 
+def full_size(context: Context) -> int:
+    """Returns the parameter particles of a search, or of a pass whose filters are cheap."""
+    return max(tuning.PARTICLES, tuning.PARTICLES_PER_DIMENSION * context.space.dimension)
+
+
 @dataclass(frozen=True)
 class Schedule:
     size: int
@@ -18,27 +23,32 @@ class Schedule:
     inherited_ess: float = math.inf
     """Of the particles that the pass was given, which may be all that a loose tolerance needs."""
     has_resampled: bool = False
-    has_stopped_moving: bool = False
-    """Whether `max_time`, or a likelihood too noisy to use, has put a stop to the refreshing."""
+    is_too_noisy: bool = False
+    """Whether the likelihood is too noisy to use, even with the largest filter allowed."""
+    is_late: bool = False
+    """Whether the search has had its share of `max_time`."""
 
     @classmethod
     def of(cls, context: Context) -> Self:
-        settings, dimension = context.settings, context.space.dimension
-        size = max(tuning.PARTICLES, tuning.PARTICLES_PER_DIMENSION * dimension)
-        return cls(settings.particles or size, settings.ess_threshold or tuning.REFRESH_BELOW)
+        size = context.settings.particles or full_size(context)
+        return cls(size, context.settings.ess_threshold or tuning.REFRESH_BELOW)
+
+    @property
+    def has_stopped_moving(self) -> bool:
+        return self.is_too_noisy or self.is_late
 
     @property
     def _full_ess(self) -> float:
         return self.size if self.has_resampled else min(self.size, self.inherited_ess)
 
     def next_power(self, particles: Particles, stage: int) -> float:
-        """The power of the new row's factor to go up to: 1, unless that leaves too few alive."""
+        """Returns the power of the new row's factor: 1, unless that leaves too few alive."""
         if self.has_stopped_moving or stage == tuning.MOST_STAGES:
             return 1
         half = particles.ess / 2
         if particles.at_power(1).ess >= min(tuning.TEMPER_BELOW * self._full_ess, half):
             return 1
-        wanted, rest = min(tuning.TEMPER_TO * self.size, half), 1 - particles.power
+        wanted, rest = min(2 * tuning.TEMPER_BELOW * self.size, half), 1 - particles.power
         rise = largest_power(particles.log_weights, particles.outcomes["last"], rest, wanted)
         return min(particles.power + rise, 1)
 
@@ -49,14 +59,9 @@ class Schedule:
             or with_event_budget(particles.filter, particles) != particles.filter
         )
 
-    def without_moves_if(self, context: Context, is_too_noisy: bool) -> Self:
-        is_late = not context.time_limit.allows_searching
-        return replace(self, has_stopped_moving=True) if is_too_noisy or is_late else self
-
     def affordable(self, context: Context, particles: Particles) -> Self:
-        """With fewer particles, if their filters have grown costly."""
+        """Returns it with fewer particles, if their filters have grown costly."""
         if context.settings.particles is not None:
             return self
-        least = max(tuning.LEAST_PARTICLES, tuning.LEAST_PER_DIMENSION * context.space.dimension)
         affordable = int(tuning.SWEEP_WORK / particles.mean_work)
-        return replace(self, size=max(min(affordable, self.size), least))
+        return replace(self, size=max(min(affordable, self.size), full_size(context) // 2))

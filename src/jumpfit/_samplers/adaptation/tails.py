@@ -6,6 +6,7 @@ Trials at the particles cannot show this, since none is there. So look beyond th
 the filter there against a sturdier reference.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,8 +25,8 @@ def missed_tail(context: Context, filter: Filter, values: Floats, weights: Float
     levels, reference = Levels(context), reference_for(filter)
     if reference is None or context.time_limit.is_up or not levels.shared.dimension:
         return None
-    size = max(filter.state_particles // tuning.REFERENCE_SHARE, tuning.REFERENCE_LEAST)
-    reference = reference.in_place_of(filter).resized(size)
+    reference = reference.in_place_of(filter).resized(tuning.UNTUNED_SIZE)
+    few, many = tuning.TAIL_RUNS, math.prod(tuning.TRIAL)
 
     shared, own = levels.points(values)
     points, names = np.hstack([shared, own.reshape(len(own), -1)]), list(levels.shared.priors)
@@ -49,19 +50,14 @@ def missed_tail(context: Context, filter: Filter, values: Floats, weights: Float
     axes = covariances / np.where(sds > 0, sds, 1)[: len(names), None]
     probes = centre + np.vstack([reach * axes for reach in tuning.TAIL_REACHES])
 
-    seen = np.sort(estimates(filter, probes, tuning.TAIL_FEW)[1].sum(axis=2))
-    suspects = np.flatnonzero(seen[:, 1] <= seen[:, -1] - tuning.TAIL_SUSPECT_RANGE)
+    seen = np.sort(estimates(filter, probes, few)[1].sum(axis=2))
+    suspects = np.flatnonzero(seen[:, 1] <= seen[:, -1] - tuning.TAIL_RANGE)
     if not len(suspects):
         return None
-    top = log_densities(
-        reference, np.vstack([centre, points[weights.argmax()]]), tuning.TAIL_FEW
-    ).max()
-    seconded = log_densities(reference, probes[suspects], tuning.TAIL_FEW)
-    matters = seconded > top - tuning.TAIL_NEGLIGIBLE
+    top = log_densities(reference, np.vstack([centre, points[weights.argmax()]]), few).max()
+    seconded = log_densities(reference, probes[suspects], few)
+    matters = seconded > top - tuning.TAIL_RANGE
     for probe, expected in zip(suspects[matters], seconded[matters], strict=True):
-        if (
-            log_densities(filter, probes[[probe]], tuning.TAIL_MANY)[0]
-            < expected - tuning.TAIL_SHORTFALL
-        ):
+        if log_densities(filter, probes[[probe]], many)[0] < expected - tuning.BEYOND_NOISE:
             return names[int(probe) % len(names)]
     return None

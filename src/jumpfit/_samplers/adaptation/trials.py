@@ -16,10 +16,14 @@ Measure = Callable[[Filter], tuple[Floats, Outcomes]]
 
 @dataclass(frozen=True)
 class Goal:
-    """The most noise that is wanted of a filter."""
+    """What is wanted of a filter."""
 
-    variance: float
+    variance: float = tuning.VARIANCE
     deaths: float = tuning.OFTEN_DEAD
+    runs: float = 0
+    """About how many runs the choice will govern."""
+    allows_solvers: bool = True
+    """Whether filters that do not suit the sequential pass may be used."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,10 @@ class Trial:
         return replace(self, variance=max(self.variance, 2 * (gap - tuning.LEVEL_NOISE)))
 
     @property
+    def is_hopeless(self) -> bool:
+        return bool(self.filter.tunable_size) and self.variance > tuning.HOPELESS
+
+    @property
     def largest_size(self) -> float:
         size, problem = self.filter.state_particles, self.filter.problem
         return min(
@@ -55,7 +63,7 @@ class Trial:
         )
 
     def size_for(self, goal: Goal) -> int:
-        """The state particles that would meet the goal, within the limits."""
+        """Returns the state particles that would meet the goal, within the limits."""
         size = self.filter.state_particles
         wanted = size * self.variance / goal.variance
         if 0 < self.deaths < 1:
@@ -64,20 +72,24 @@ class Trial:
         return tuning.SIZE_STEP * math.ceil(wanted / tuning.SIZE_STEP)
 
     def resized(self, size: int) -> "Trial":
-        """What it would have found, if variance goes as 1 / size and deaths as exp(−size)."""
+        """Returns what it would have found, if variance goes as 1 / size and deaths as e^−size."""
         filter = self.filter.resized(size)
         ratio = filter.state_particles / self.filter.state_particles
         return Trial(filter, self.variance / ratio, self.work * ratio, self.deaths**ratio)
+
+    def sized_for(self, goal: Goal) -> "Trial":
+        return self.resized(self.size_for(goal))
 
     @property
     def cost(self) -> float:
         """The work for each effective draw, up to a constant.
 
         Noise of variance v costs a factor of exp(v) in draws. Past 1, more state particles would
-        be the cheaper way, so the cost grows only as a power.
+        be the cheaper way, so the cost grows only as a power. Without noise, the errors of
+        antithetic draws largely cancel, and half as many are needed.
         """
         if not self.variance:
-            return self.work * tuning.BALANCE_GAIN
+            return self.work / 2
         return self.work * math.exp(min(self.variance, 1)) * max(self.variance, 1) ** 2
 
     @property
@@ -113,7 +125,7 @@ def size_up(
         if size < tuning.LEAST_GROWTH * trial.filter.state_particles:
             break
         trial = try_out(trial.filter.resized(size), measure).beside(highest)
-    return trial.resized(trial.size_for(goal))
+    return trial.sized_for(goal)
 
 
 def choose(
@@ -125,29 +137,39 @@ def choose(
     pinned: bool,
     most_work: float = np.inf,
 ) -> Trial:
-    """The cheapest filter that meets the goal. Another must be clearly better than the current one.
+    """Returns the cheapest filter that meets the goal. The current one keeps a near tie.
 
-    `solvers` may be very slow, so they are tried last, and only as far as they could still win.
+    `solvers` may be very slow, so they are tried only as far as they could win.
     """
 
     def others(filters: Sequence[Filter]) -> list[Filter]:
         return [f.in_place_of(current.filter) for f in filters if f.name != current.filter.name]
 
+    def rank(trial: Trial) -> tuple[bool, float]:
+        """One that often dies, at the size that it can have, loses to any that does not."""
+        discount = tuning.INCUMBENT_DISCOUNT if trial.filter.name == current.filter.name else 1
+        return trial.deaths > goal.deaths, trial.cost * trial.risk * discount
+
+    def solved_within(cost: float) -> Trial | None:
+        bounded = filter(None, (solver.within(cost) for solver in others(solvers)))
+        return next((t for each in bounded if (t := try_out(each, measure)).cost < cost), None)
+
     trials = [current, *(try_out(other, measure) for other in others(alternatives))]
     levels = [trial.levels for trial in trials if trial.levels is not None]
     highest = np.max(levels, axis=0) if len(levels) > 1 else None
-    current, *_ = trials = [trial.beside(highest) for trial in trials]
-    best, lowest = current, np.inf
-    for trial in sorted(trials, key=lambda trial: trial.cost):
-        sized = trial if pinned else size_up(trial, measure, goal, lowest, most_work, highest)
-        cost = sized.cost * sized.risk * (tuning.INCUMBENT_DISCOUNT if trial is current else 1)
-        # One that often dies, at the size that it can have, loses to any that does not.
-        cost *= tuning.DYING_HANDICAP if sized.deaths > goal.deaths else 1
-        if cost < lowest:
-            best, lowest = sized, cost
-    for solver in others(solvers):
-        if (bounded := solver.within(lowest)) and (
-            trial := try_out(bounded, measure)
-        ).cost < lowest:
-            best, lowest = trial, trial.cost
-    return best
+    trials = sorted((trial.beside(highest) for trial in trials), key=lambda trial: trial.cost)
+    # A noise that is too great to measure is understated, so growing a filter only adds to this.
+    hoped = min(rank(trial if pinned else trial.sized_for(goal)) for trial in trials)[1]
+    if solved := solved_within(hoped):
+        return solved
+    sized: list[Trial] = []
+    for trial in trials:
+        dies, lowest = min(map(rank, sized), default=(True, np.inf))
+        to_beat = np.inf if dies else lowest
+        sized.append(
+            trial if pinned else size_up(trial, measure, goal, to_beat, most_work, highest)
+        )
+    best = min(sized, key=rank)
+    dies, lowest = rank(best)
+    bound = max(lowest, tuning.COSTLIEST_RUN * dies)
+    return (solved_within(bound) if bound > tuning.LEAST_GROWTH * hoped else None) or best

@@ -16,7 +16,7 @@ from jumpfit._model.likelihood import cell, distributions, relation
 from jumpfit._model.unknowns import of_series
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.particles import Particles
-from jumpfit._samplers.tuning.warnings import DEAD_ROW_DRAWS
+from jumpfit._samplers.tuning.smc2 import FEW_PARTICLES
 from jumpfit._samplers.weights import systematic
 
 _WAYS_OUT = (
@@ -30,9 +30,9 @@ def unexplained_row(
     context: Context, before: Particles | None, dead: Particles, step: Step
 ) -> FitError:
     if before is None:
-        points = context.space.sample_prior(context.rng, DEAD_ROW_DRAWS)
+        points = context.space.sample_prior(context.rng, FEW_PARTICLES)
     else:
-        points = before.points[systematic(context.rng, before.weights, DEAD_ROW_DRAWS)]
+        points = before.points[systematic(context.rng, before.weights, FEW_PARTICLES)]
     lines = [
         explain_row(context.problem, context.theta(points), step.series, step.rows[-1], context.rng)
     ]
@@ -49,8 +49,8 @@ def unexplained_row(
 def explain_death(
     context: Context, filter: Filter, theta: Floats, series: int | None = None
 ) -> FitError:
-    """For filters that take whole series, and died at all these parameters."""
-    problem, theta = context.problem, theta[:DEAD_ROW_DRAWS]
+    """Returns the error for filters that take whole series, and died at all these parameters."""
+    problem, theta = context.problem, theta[:FEW_PARTICLES]
     is_dead = context.pool.row_factors(filter, theta, context.keys(len(theta))) == -np.inf
     rows = [(k, row) for k, length in enumerate(problem.end) for row in range(length)]
     index, row = rows[int((is_dead.sum(axis=0) * [series in (None, k) for k, _ in rows]).argmax())]
@@ -62,7 +62,7 @@ def explain_death(
 def zero_likelihood(
     filter: Filter, theta: Floats, factors: Floats, rng: np.random.Generator
 ) -> str:
-    """For runs at one point that all died, from their log factors on (run, row of any series)."""
+    """Explains runs at one point that all died, from their log factors on (run, row)."""
     problem = filter.problem
     if impossible_count(problem.model, problem.data):
         return ""  # The data's own warning has given the cause.
@@ -80,7 +80,7 @@ def zero_likelihood(
 def explain_row(
     problem: Problem, theta: Floats, index: int, row: int, rng: np.random.Generator
 ) -> str:
-    """The place, the cells to blame, what the model predicts for them, and the ways out."""
+    """Gives the place, the cells to blame, what the model predicts, and the ways out."""
     theta = of_series(theta, index)
     if problem.has_snapshots:
         problem, index, row = problem.split([(index, row)]), 0, 0
@@ -113,7 +113,7 @@ def explain_row(
 def _findings(
     problem: Problem, values: dict[str, Floats]
 ) -> Iterator[tuple[str, tuple[float, str]]]:
-    """For each column: the share of paths that can give its cell, and what they predict."""
+    """Yields for each column the share of paths that can give its cell, and what they predict."""
     model, densities = problem.model, problem.network.log_densities
     for column, distribution in distributions(model.observations).items():
         means = compute(distribution.moments[0], values)

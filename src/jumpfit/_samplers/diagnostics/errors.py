@@ -11,34 +11,33 @@ from jumpfit._samplers.context import Context
 from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.tuning import is2 as tuning
 from jumpfit._samplers.tuning.proposals import BLOCK
-from jumpfit._samplers.tuning.warnings import HEAVY_WEIGHT, PARETO_K
+from jumpfit._samplers.tuning.warnings import LEAST_ESS, PARETO_K
 
 
-def _blocks(sample: Particles) -> Ints | None:
-    return np.arange(len(sample)) // BLOCK if len(sample) >= tuning.LEAST_BLOCKS * BLOCK else None
+def blocks_of(sample: Particles) -> Ints:
+    """Returns each draw's block, or its antithetic pair if the blocks are too few to give an error.
 
-
-def errors(context: Context, sample: Particles) -> tuple[Floats, float]:
-    return errors_of(context, context.space.values(sample.points), sample.weights, _blocks(sample))
+    Twins are as far as each other from a ridge, so their weights rise and fall together.
+    """
+    size = BLOCK if len(sample) >= tuning.LEAST_BLOCKS * BLOCK else 2
+    return np.arange(len(sample)) // size
 
 
 def shortfall(context: Context, sample: Particles) -> float:
     values = context.space.values(sample.points)
-    return shortfall_of(context, values, sample.log_weights, _blocks(sample))
+    return shortfall_of(context, values, sample.log_weights, blocks_of(sample))
 
 
 def errors_of(
-    context: Context, values: Floats, weights: Floats, blocks: Ints | None
+    context: Context, values: Floats, weights: Floats, blocks: Ints
 ) -> tuple[Floats, float]:
-    """Of each reported mean, and of the log evidence."""
+    """Returns the errors of each reported mean, and that of the log evidence."""
     of_means = weighing.errors_of_means(reported(context.problem.model, values), weights, blocks)
     return of_means, weighing.error_of_log_mean(weights, blocks)
 
 
-def shortfall_of(
-    context: Context, values: Floats, log_weights: Floats, blocks: Ints | None
-) -> float:
-    """How many times as many draws would bring every error to the tolerance."""
+def shortfall_of(context: Context, values: Floats, log_weights: Floats, blocks: Ints) -> float:
+    """Returns how many times as many draws would bring every error to the tolerance."""
     if not (ess := weighing.ess(log_weights)):
         return math.inf
     weights = weighing.normalised(log_weights)
@@ -51,6 +50,7 @@ def shortfall_of(
     return float(worst / context.settings.tolerance) ** 2
 
 
-def has_heavy_tail(weights: Floats) -> bool:
-    """So heavy that the errors cannot be trusted."""
-    return bool(weighing.pareto_k(weights) > PARETO_K and weights.max() > HEAVY_WEIGHT)
+def has_heavy_tail(log_weights: Floats) -> bool:
+    """Returns whether the weights' tail is so heavy that their errors cannot be trusted."""
+    weights = weighing.normalised(log_weights)
+    return bool(weighing.pareto_k(weights) > PARETO_K and weights.max() > 1 / LEAST_ESS)

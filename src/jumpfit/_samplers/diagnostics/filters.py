@@ -13,14 +13,15 @@ from jumpfit._samplers.adaptation.tails import missed_tail
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.tuning import warnings as thresholds
-from jumpfit._samplers.tuning.filters import LEAST_STATE_PARTICLES
+from jumpfit._samplers.tuning.filters import LEAST_STATE_PARTICLES, SUSPECT_SIZE, UNTUNED_SIZE
+from jumpfit._samplers.tuning.is2 import LEAST_DRAWS
 
 
 def about_cuts(filter: Filter, outcomes: Outcomes, weights: Floats) -> Iterator[str]:
     """Warns of paths that were cut short, in the runs behind the draws."""
     cut = float(weights @ outcomes["cut"])
     is_busy = outcomes["firings"] > thresholds.NEAR_MAX_EVENTS * filter.max_events
-    is_near_limit = float(weights @ is_busy) > thresholds.SHARE_NEAR_MAX_EVENTS
+    is_near_limit = float(weights @ is_busy) > thresholds.NOTABLE_SHARE
     matters = is_near_limit or cut > filter.negligible_cut
     if matters and (warning := filter.cut_warning(cut or float(outcomes["cut"].mean()))):
         yield warning
@@ -30,7 +31,7 @@ def about_invalid_values(context: Context, filter: Filter, inference: Inference)
     """Warns if the model cannot run at some draws from a slightly widened posterior."""
     if not context.has_met_invalid:
         return
-    problem, count = context.problem, thresholds.VALIDITY_DRAWS
+    problem, count = context.problem, LEAST_DRAWS
     values, one, other = (inference.draws(context.rng, count) for _ in range(3))
     priors = inferred_priors(problem.model, problem.data.names).values()
     lower, upper, is_whole = np.transpose([(p.lower, p.upper, p.is_whole) for p in priors])
@@ -39,7 +40,7 @@ def about_invalid_values(context: Context, filter: Filter, inference: Inference)
     theta = full_theta(problem.model, np.where((lower < moved) & (moved < upper), moved, values))
     small, keys = filter.resized(LEAST_STATE_PARTICLES), context.keys(count)
     outcomes = context.run(small, theta, problem.end, keys=keys)[1]
-    if np.mean(outcomes["invalid"] > 0) > thresholds.NEAR_INVALID:
+    if np.mean(outcomes["invalid"] > 0) > thresholds.NOTABLE_SHARE:
         yield (
             "The posterior comes near values at which the model cannot run. They were given no "
             "weight, which shapes the answer. For example, "
@@ -49,13 +50,13 @@ def about_invalid_values(context: Context, filter: Filter, inference: Inference)
 
 def about_noisiest_row(context: Context, filter: Filter, inference: Inference) -> Iterator[str]:
     """Warns of one row that makes most of a large filter's noise."""
-    is_large = (filter.tunable_size or 0) >= thresholds.ROW_LEAST_STATE_PARTICLES
+    is_large = (filter.tunable_size or 0) >= UNTUNED_SIZE
     if not is_large or sum(context.problem.end) < thresholds.ROW_LEAST_ROWS:
         return
     variances = _row_variances(context, filter, inference)
     worst = int(variances.argmax())
     dominates = variances[worst] > thresholds.ROW_SHARE * variances.sum()
-    if dominates and variances[worst] * filter.state_particles > thresholds.ROW_STATE_PARTICLES:
+    if dominates and variances[worst] * filter.state_particles > SUSPECT_SIZE:
         rows = [(s, row) for s in context.problem.data.series for row in range(len(s.times))]
         series, row = rows[worst]
         yield (
@@ -72,7 +73,7 @@ def _repeated(context: Context, inference: Inference, count: int, repeats: int) 
 
 def _row_variances(context: Context, filter: Filter, inference: Inference) -> Floats:
     """Returns the variance of each row's log factor, plus the share of filters that die there."""
-    (count, repeats), filter = thresholds.ROW_TRIAL, replace(filter, tolerates_invalid=True)
+    (count, repeats), filter = thresholds.CHECK_TRIAL, replace(filter, tolerates_invalid=True)
     theta = _repeated(context, inference, count, repeats)
     factors = context.pool.row_factors(filter, theta, context.keys(len(theta)))
     factors = factors.reshape(count, repeats, -1)
@@ -114,7 +115,7 @@ def about_climbing(context: Context, filter: Filter, inference: Inference) -> It
     """
     if not filter.tunable_size:
         return
-    (count, repeats), growth = thresholds.CLIMB_TRIAL, thresholds.CLIMB_GROWTH
+    (count, repeats), growth = thresholds.CHECK_TRIAL, thresholds.CLIMB_GROWTH
     theta, sizes = _repeated(context, inference, count, repeats), (1, growth)
     runs = (
         context.run(filter.resized(k * filter.state_particles), theta, context.problem.end)

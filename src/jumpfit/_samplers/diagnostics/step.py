@@ -12,7 +12,7 @@ from jumpfit._model.unknowns import full_theta
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.tuning import warnings as tuning
-from jumpfit._samplers.tuning.filters import MEASURABLE
+from jumpfit._samplers.tuning.filters import LIKELIHOOD_REPEATS, MEASURABLE
 from jumpfit._samplers.weights import error_of_log_mean, log_mean, moments, normalised
 
 
@@ -31,7 +31,7 @@ def half_step_figures(context: Context, filter: Filter, inference: Inference) ->
     draws = inference.draws(context.rng, int(count))
     scores = (draws - mean) / np.where(sd > 0, sd, 1)
     # The mean of a curved posterior may lie far off it, so a draw stands for the centre.
-    centre = np.tile(draws[np.square(scores).sum(axis=1).argmin()], (tuning.HALF_STEP_RUNS, 1))
+    centre = np.tile(draws[np.square(scores).sum(axis=1).argmin()], (LIKELIHOOD_REPEATS, 1))
     try:
         at_centre, at_draws = (_both_ways(context, filter, each) for each in (centre, draws))
     except ModelError:
@@ -46,7 +46,8 @@ def half_step_figures(context: Context, filter: Filter, inference: Inference) ->
         "change_se": math.hypot(*(error_of_log_mean(normalised(runs)) for runs in at_centre)),
         "spread": math.sqrt(max(changes.var() - noises.sum(), 0)),
     }
-    if figures["spread"] < tuning.HALF_STEP_SPREAD and noises.max() < MEASURABLE:
+    # Reweighing by a change whose SD passes 1 would leave under a third of the draws.
+    if figures["spread"] < 1 and noises.max() < MEASURABLE:
         figures["shift"], figures["shift_se"] = _largest_shift(scores[is_alive], changes)
         # The log mean of exp(change), for a normal change. Each estimate is low by half its noise.
         figures["evidence"] = changes.mean() + (figures["spread"] ** 2 + noises[1] - noises[0]) / 2
@@ -56,7 +57,7 @@ def half_step_figures(context: Context, filter: Filter, inference: Inference) ->
 
 
 def _both_ways(context: Context, filter: Filter, values: Floats) -> Floats:
-    """Log-likelihoods on (whole or half step, draw)."""
+    """Returns log-likelihoods on (whole or half step, draw)."""
     theta, end = full_theta(context.problem.model, values), context.problem.end
     filters = (replace(filter, keeps_finished=False, halves_step=half) for half in (False, True))
     return np.array([log_likelihoods(context.run(each, theta, end)[1]) for each in filters])

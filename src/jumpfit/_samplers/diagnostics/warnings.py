@@ -17,6 +17,7 @@ from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.progress import duration
 from jumpfit._samplers.settings import Settings
 from jumpfit._samplers.tuning import warnings as thresholds
+from jumpfit._samplers.tuning.proposals import PRIOR_DRAWS
 from jumpfit._text import listed
 
 EXCHANGED_ZEROS = (
@@ -31,7 +32,7 @@ NOT_WARMED_UP = (
 
 
 def about_weights(context: Context, log_weights: Floats, short: float) -> Iterator[str]:
-    """Of independent draws, which would meet the tolerance if they were `short` times as many."""
+    """Warns of independent draws, which would meet the tolerance if `short` times as many."""
     settings, limit = context.settings, context.time_limit
     if short > 1 and settings.particles is None:
         stopped = "max_time ran out" if limit.is_up else "The draws were stopped"
@@ -41,7 +42,7 @@ def about_weights(context: Context, log_weights: Floats, short: float) -> Iterat
             f"{duration(limit.elapsed * short)}."
         )
     weights, ess = weighing.normalised(log_weights), weighing.ess(log_weights)
-    if ess < thresholds.LEAST_ESS or has_heavy_tail(weights):
+    if ess < thresholds.LEAST_ESS or has_heavy_tail(log_weights):
         k = weighing.pareto_k(weights)
         yield (
             f"A few draws carry much of the weight ({ess:.0f} effective draws of "
@@ -60,7 +61,7 @@ def unfinished(context: Context) -> str:
 
 
 def about_evidence(sample: Particles, found: Particles) -> Iterator[str]:
-    """Of independent draws, and the particles that the pass had `found` for their proposal."""
+    """Warns if the draws have far less evidence than the particles `found` for their proposal."""
     if (gap := found.log_evidence - sample.log_evidence) > thresholds.EVIDENCE_GAP:
         yield (
             f"The sequential pass found a log evidence {gap:.1f} above the final one, so the "
@@ -77,12 +78,12 @@ def about_hardest_row(context: Context, step: Step) -> str:
 
 
 def about_bounds(priors: Mapping[str, Prior], values: Floats, weights: Floats) -> Iterator[str]:
-    """Posteriors whose density is highest at a bound that the prior imposes, other than 0."""
+    """Warns of posteriors that pile up at a bound that the prior imposes, other than 0."""
     for (name, prior), draws in zip(priors.items(), values.T, strict=True):
         if prior.needs or (prior.lower in (0, -np.inf) and prior.upper == np.inf):
             continue
         rng = np.random.default_rng(0)
-        prior_draws = prior.sample(rng, thresholds.BOUND_PRIOR_DRAWS)
+        prior_draws = prior.sample(rng, PRIOR_DRAWS)
         # A count cannot go below 1 and still be there, nor a probability above it.
         has_natural_one = prior.is_whole or prior.name in ("Beta", "LogitNormal")
         for side, bound in (("lower", prior.lower), ("upper", prior.upper)):
@@ -92,7 +93,7 @@ def about_bounds(priors: Mapping[str, Prior], values: Floats, weights: Floats) -
                 np.abs(some - bound) + prior.is_whole * rng.random(len(some))
                 for some in (draws, prior_draws)
             )
-            near, middle = weighing.quantiles(distances, weights, [*thresholds.BOUND_QUANTILES])
+            near, middle = weighing.quantiles(distances, weights, [0.1, 0.5])
             is_unforeseen = np.mean(prior_distances <= middle) < thresholds.BOUND_PRIOR_SHARE
             if near < thresholds.BOUND_RATIO * middle and is_unforeseen:
                 yield (
@@ -132,7 +133,7 @@ def about_chains(context: Context, run: ChainDraws) -> Iterator[str]:
 
 
 def about_tolerance(settings: Settings) -> Iterator[str]:
-    """Of a sampler that makes one run of a fixed size."""
+    """Warns that a sampler which makes one run of a fixed size ignores the tolerance."""
     if settings.tolerance != Settings.tolerance:
         yield (
             f'tolerance = {settings.tolerance:g} is ignored by preset="{settings.preset}", which '
@@ -141,8 +142,8 @@ def about_tolerance(settings: Settings) -> Iterator[str]:
 
 
 def about_ancestry(shared: float) -> Iterator[str]:
-    """Of particles, two of which have the same first ancestor with this chance."""
-    if shared > thresholds.SHARED_ANCESTRY:
+    """Warns of particles, two of which have the same first ancestor with this chance."""
+    if shared > 1 / thresholds.FEWEST_TO_PRINT:
         yield (
             f"The particles descend from about {1 / shared:.0f} of those drawn first, so neither "
             "the answer nor its errors can be trusted. Use more particles, or drop the preset."

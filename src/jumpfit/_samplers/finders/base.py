@@ -3,48 +3,44 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from jumpfit._errors import FitError
 from jumpfit._filters.base import Filter
 from jumpfit._samplers.adaptation.budget import with_event_budget
 from jumpfit._samplers.adaptation.proposal import fit_proposal
-from jumpfit._samplers.adaptation.tuner import Tuner
-from jumpfit._samplers.context import Context
+from jumpfit._samplers.adaptation.schedule import full_size
+from jumpfit._samplers.context import Context, GaveWay
 from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.smc2.sequential import State
 from jumpfit._samplers.tuning import search as tuning
-from jumpfit._samplers.tuning import smc2
 
 Finder = Callable[[Context, State], State]
 """It takes the search further, or returns the state as it was if it does not apply, or raises
 `GaveWay`. The particles that it gives are weighted by unbiased estimates of the likelihood."""
 
 
-class GaveWay(Exception):
-    """A finder has failed, for the reason given, and leaves the search to the next one."""
-
-
 def find_posterior(context: Context, state: State, finders: Sequence[Finder]) -> State:
     """Tries the finders in turn, until one has taken in all the rows."""
     for finder in finders:
-        try:
+        with context.trying():
             state = finder(context, state)
-        except GaveWay as reason:
-            context.route[-1] += f", which gave way as {reason}"
         if state.position == context.problem.end:
-            break
+            assert state.sample.filter.is_unbiased
+            return state
+    if finders:
+        raise FitError(
+            f"The posterior was not found by {'; '.join(context.route)}. The priors may be far "
+            "from what the data say: check their units, and narrow them."
+        )
     return state
 
 
-def search_size(context: Context) -> int:
-    return max(smc2.PARTICLES, smc2.PARTICLES_PER_DIMENSION * context.space.dimension)
-
-
-def searched(state: State, tuner: Tuner, sample: Particles) -> State:
+def searched(context: Context, state: State, sample: Particles) -> State:
     """Returns the state after a search on all the rows, whose filter has been chosen there."""
-    tuner = replace(tuner, compared_at=sum(sample.position), is_too_noisy=False)
-    size = search_size(tuner.context) // 2
-    return State(tuner, replace(state.schedule, size=size, has_resampled=True), sample)
+    state.tuner.compared_at = sum(sample.position)
+    schedule = replace(state.schedule, size=full_size(context) // 2, has_resampled=True)
+    return State(state.tuner, schedule, sample)
 
 
 def adapted(context: Context, filter: Filter, proposal: Proposal, size: int) -> Particles:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from jumpfit._filters.base import Filter
 from jumpfit._samplers.adaptation.budget import with_event_budget
-from jumpfit._samplers.context import Context
-from jumpfit._samplers.finders.base import GaveWay
+from jumpfit._samplers.adaptation.schedule import full_size
+from jumpfit._samplers.context import Context, GaveWay
 from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
@@ -14,11 +14,11 @@ from jumpfit._samplers.tuning import search as tuning
 from jumpfit._samplers.weights import largest_power
 
 
-def from_prior(context: Context, filter: Filter, size: int) -> Particles:
+def from_prior(context: Context, filter: Filter) -> Particles:
     """Draws particles whose whole likelihood is known, and is at power 0."""
     context.progress.report("Finding the posterior", 0, 1, str(filter))
     prior, whole = Proposal.around_prior(context.space), replace(filter, joins_rows=True)
-    return importance_sample(context, whole, prior, size, context.problem.end, 0)
+    return importance_sample(context, whole, prior, full_size(context), context.problem.end, 0)
 
 
 def tempered(context: Context, particles: Particles, most_stages: int) -> Particles:
@@ -33,8 +33,8 @@ def tempered(context: Context, particles: Particles, most_stages: int) -> Partic
         is_last = rise == rest or not context.time_limit.allows_tuning
         particles = particles.at_power(1 if is_last else particles.power + rise)
         context.note_progress(particles)
-        # Resample and move them.
-        filter = with_event_budget(filter, particles, tuning.BUDGET_SHARE)
+        # Resample and move them. The prior's costly corner is left to the roulette.
+        filter = with_event_budget(filter, particles, share=1 / 2)
         proposal, particles = proposal_like(context, particles), replace(particles, filter=filter)
         proposed = importance_sample(context, filter, proposal, size, end, particles.power)
         particles, _ = resample_and_move(context, particles, proposal, proposed)

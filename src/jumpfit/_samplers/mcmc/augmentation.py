@@ -15,6 +15,7 @@ from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics.chains import chain_statistics
 from jumpfit._samplers.mcmc.epidemic import Epidemic, unfinished
 from jumpfit._samplers.tuning import mcmc as tuning
+from jumpfit._samplers.tuning.warnings import LEAST_CHAIN_ESS
 
 
 @dataclass(eq=False)
@@ -25,7 +26,7 @@ class Chain:
 
     @classmethod
     def start(cls, epidemic: Epidemic, rng: np.random.Generator) -> "Chain":
-        period = epidemic.removals[-1] * tuning.FIRST_PERIOD * tuning.PERIOD_RANGE ** rng.random()
+        period = epidemic.removals[-1] * math.exp(rng.uniform(*np.log(tuning.FIRST_PERIODS)))
         # Each infection must come before the removal that would otherwise end the epidemic.
         deadlines = epidemic.removals[epidemic.infectious - 1 : -1]
         return cls(epidemic, deadlines * (deadlines / (deadlines + period)), rng)
@@ -67,8 +68,8 @@ class Chains:
 
     def warm_up(self) -> tuple[Floats, bool]:
         """Runs stretches of doubling length until one mixes. Gives the last, and whether it did."""
-        progress, length = self.context.progress, tuning.FIRST_WARM_UP
-        limit, count = self.context.time_limit, tuning.WARM_UP_PARTS
+        progress, length = self.context.progress, tuning.LEAST_SWEEPS // 4
+        limit, count = self.context.time_limit, tuning.REPORTS
         while True:
             parts: list[Floats] = []
             while len(parts) < count and (limit.allows_searching or not parts):
@@ -76,7 +77,7 @@ class Chains:
                 parts.append(self.advance(length // count))
             rates = np.concatenate(parts, axis=1)
             ess = chain_statistics(rates)["ess"].min()
-            mixed = ess >= max(tuning.WARM_UP_TIMES * len(self.chains), tuning.WARM_UP_ESS)
+            mixed = ess >= max(tuning.WARM_UP_TIMES * len(self.chains), LEAST_CHAIN_ESS)
             if mixed or length >= tuning.LAST_WARM_UP or not limit.allows_searching:
                 return rates, bool(mixed)
             length *= 2

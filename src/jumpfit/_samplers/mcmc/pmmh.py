@@ -12,7 +12,8 @@ from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.moves import accept
 from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
-from jumpfit._samplers.proposals.student import random_walk_steps
+from jumpfit._samplers.proposals.student import walk_steps
+from jumpfit._samplers.tuning import is2
 from jumpfit._samplers.tuning import mcmc as tuning
 
 
@@ -37,7 +38,7 @@ def step(context: Context, state: State) -> State:
     rng, proposal, current = context.rng, state.proposal, state.current
     # (a) Sample θ* from q(· | θ): a random walk or the fitted mixture, at random.
     is_independent = rng.random(len(current)) < tuning.INDEPENDENT_SHARE
-    points = current.points + random_walk_steps(rng, proposal.overall, len(current))
+    points = current.points + walk_steps(rng, current.points.shape) @ proposal.overall.root.T
     points[is_independent] = proposal.sample(rng, int(is_independent.sum()))
     # (b) Run a filter at θ*, for an estimate of its likelihood.
     proposed = context.evaluate(current.filter, points, current.position)
@@ -51,15 +52,15 @@ def step(context: Context, state: State) -> State:
 
 
 def start(context: Context, found: Particles, filter: Filter, chains: int, warm_up: int) -> State:
-    """Warmed-up chains, from weighted particles near the posterior."""
+    """Returns warmed-up chains, from weighted particles near the posterior."""
     proposal = Proposal.fit(
         context.space,
         found.points,
         found.log_weights,
-        tuning.DEFENSIVE,
+        is2.DEFENSIVE,
         evaluations=[found.evaluations],
     )
-    count = max(tuning.START_DRAWS, tuning.START_DRAWS_PER_CHAIN * chains)
+    count = max(is2.LEAST_DRAWS, is2.RUNS * chains)
     fresh = importance_sample(context, filter, proposal, count, found.position)
     if not fresh.ess:
         raise FitError(
@@ -69,13 +70,13 @@ def start(context: Context, found: Particles, filter: Filter, chains: int, warm_
     state = State(proposal, fresh.resampled(context.rng, chains), np.zeros(chains, np.int64))
     for done in range(warm_up):
         context.progress.report("Warming up the chains", done, warm_up)
-        if context.time_limit.allows_warming_up:
+        if context.time_limit.allows_tuning:
             state = step(context, state)
     return state
 
 
 def advance(context: Context, state: State, steps: int) -> tuple[State, Floats]:
-    """Also gives the draws, on (chain, step, inferred parameter)."""
+    """Takes some steps, and also gives their draws, on (chain, step, inferred parameter)."""
     points = []
     for _ in range(steps):
         state = step(context, state)
@@ -84,7 +85,7 @@ def advance(context: Context, state: State, steps: int) -> tuple[State, Floats]:
 
 
 def as_particles(context: Context, state: State, size: int) -> Particles:
-    """This many thinned draws with their filters, from which SMC² can go on."""
+    """Returns this many thinned draws with their filters, from which SMC² can go on."""
     kept = []
     for _ in range(-(-size // len(state.current))):
         state = advance(context, state, tuning.START_THINNING)[0]

@@ -10,8 +10,8 @@ from jumpfit._arrays import Floats
 from jumpfit._execution.executor import OutOfTime
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics.chains import ChainDraws
+from jumpfit._samplers.tuning import is2
 from jumpfit._samplers.tuning import mcmc as tuning
-from jumpfit._samplers.tuning.is2 import ESS_FOR_SPREADS
 
 State = TypeVar("State")
 
@@ -47,10 +47,12 @@ def run_chains(
             done += part.shape[1]
         run = ChainDraws.of(context.problem.model, np.concatenate(parts, axis=1))
         least_ess = min(np.nanmin(run.statistics["ess"]), run.bulk_ess)
-        shortfall = max(1 / least_ess, ESS_FOR_SPREADS**2 / run.tail_ess) / settings.tolerance**2
+        shortfall = (
+            max(1 / least_ess, is2.ESS_FOR_SPREADS**2 / run.tail_ess) / settings.tolerance**2
+        )
         is_enough = shortfall <= 1 and not (run.statistics["r_hat"] > mixed).any()
         if settings.iterations or is_enough or done >= most or limit.is_up or gives_up(state):
             return state, run
-        growth = min(max(tuning.MARGIN * shortfall, tuning.LEAST_GROWTH), tuning.MOST_GROWTH)
+        growth = min(max(is2.MARGIN * shortfall, is2.MOST_GROWTH), tuning.MOST_GROWTH)
         goal = min(math.ceil(done * growth), most)
         needed = max(goal, min(done * shortfall, most))

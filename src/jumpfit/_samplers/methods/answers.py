@@ -6,21 +6,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from jumpfit._arrays import Floats
+from jumpfit._arrays import Floats, Ints
 from jumpfit._errors import FitError
 from jumpfit._execution.pool import Population
 from jumpfit._filters.base import Filter, Outcomes, log_likelihoods
 from jumpfit._model import unknowns
+from jumpfit._samplers import weights as weighing
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics import warnings
 from jumpfit._samplers.diagnostics.chains import ChainDraws
-from jumpfit._samplers.diagnostics.errors import errors, shortfall
+from jumpfit._samplers.diagnostics.errors import blocks_of, errors_of, shortfall_of
 from jumpfit._samplers.inference import Inference
 from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.smc2.history import Entry, ending_with, to_columns
 from jumpfit._samplers.smc2.sequential import State
-from jumpfit._samplers.tuning.smc2 import UNMOVED_PARTICLES
-from jumpfit._samplers.weights import moments, pareto_k
+from jumpfit._samplers.tuning.smc2 import FEW_PARTICLES
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,9 @@ def from_independent_draws(context: Context, sample: Particles, found: State) ->
             "Every filter died in the last stage, though some had survived all the rows before. "
             "Leave state_particles to be chosen, or raise it; or give more time."
         )
-    has_evidence = not context.settings.pmmh_start
-    of_means, of_evidence = errors(context, sample)
-    told = list(warnings.about_weights(context, sample.log_weights, shortfall(context, sample)))
+    values, log_weights = context.space.values(sample.points), sample.log_weights
+    weighed = from_weighted(context, values, log_weights, blocks_of(sample), log_weights)
+    told, has_evidence = list(weighed.warnings), not context.settings.pmmh_start
     if has_evidence and not found.schedule.has_stopped_moving:
         told += warnings.about_evidence(sample, found.sample)
     if told and found.hardest:
@@ -56,9 +56,27 @@ def from_independent_draws(context: Context, sample: Particles, found: State) ->
     answer = from_particles(context, sample, ending_with(context.space, found.history, sample))
     return answer.amended(
         *told,
+        statistics=weighed.statistics,
+        log_evidence_se=weighed.log_evidence_se if has_evidence else None,
+        diagnostics=weighed.diagnostics,
+    )
+
+
+def from_weighted(
+    context: Context, values: Floats, log_weights: Floats, blocks: Ints, of_draws: Floats
+) -> Inference:
+    """Takes values in independent `blocks`, and the log weights `of_draws` that were proposed."""
+    of_means, of_evidence = errors_of(context, values, weighing.normalised(log_weights), blocks)
+    short = shortfall_of(context, values, log_weights, blocks)
+    shape = weighing.pareto_k(weighing.normalised(of_draws))
+    return Inference(
+        values=values[None],
+        log_weights=log_weights,
         statistics={"mcse": of_means},
-        log_evidence_se=of_evidence if has_evidence else None,
-        diagnostics=answer.inference.diagnostics | {"pareto_k": pareto_k(sample.weights)},
+        log_evidence=weighing.log_mean(log_weights),
+        log_evidence_se=of_evidence,
+        warnings=tuple(warnings.about_weights(context, of_draws, short)),
+        diagnostics={"ess": weighing.ess(of_draws), "pareto_k": shape},
     )
 
 
@@ -95,11 +113,13 @@ def from_chains(
 
 def unfinished(context: Context) -> Answer:
     """Returns where the search had got to when time ran out. That is worth one draw at most."""
-    model, count = context.problem.model, UNMOVED_PARTICLES
+    model, count = context.problem.model, FEW_PARTICLES
     prior = unknowns.draw(model, context.rng, count, len(context.problem.end))
     values, log_weights = context.latest or (unknowns.side_by_side(model, prior), np.zeros(count))
     context.route.append("stopped by max_time before any draw of the posterior")
-    spreads = moments(unknowns.reported(model, values), np.full(len(values), 1 / len(values)))[1]
+    spreads = weighing.moments(
+        unknowns.reported(model, values), np.full(len(values), 1 / len(values))
+    )[1]
     told = (warnings.unfinished(context),)
     return Answer(
         Inference(

@@ -6,9 +6,11 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._filters.base import Filter
+from jumpfit._samplers.adaptation.trials import Goal
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.diagnostics import warnings
 from jumpfit._samplers.diagnostics.chains import ChainDraws
+from jumpfit._samplers.is2.stage import final_filter
 from jumpfit._samplers.mcmc import pmmh
 from jumpfit._samplers.mcmc.augmentation import Chain, Chains, check_finished
 from jumpfit._samplers.mcmc.epidemic import Epidemic
@@ -24,7 +26,7 @@ def by_pmmh(context: Context, found: State) -> Answer:
     settings = context.settings
     count, precision = settings.chains or tuning.CHAINS, settings.tolerance**2
     runs = count * settings.iterations if settings.iterations else tuning.RUNS / precision
-    tuner, trial = found.tuner.for_posterior(found.sample, tuning.VARIANCE, runs)
+    trial = final_filter(found.tuner, found.sample, runs)
     least, most = tuning.LEAST_ITERATIONS, math.ceil(tuning.MOST_RUNS / precision / count)
 
     def run(filter: Filter, may_give_up: bool) -> tuple[pmmh.State, ChainDraws]:
@@ -40,7 +42,7 @@ def by_pmmh(context: Context, found: State) -> Answer:
     if is_free and context.time_limit.allows_tuning and state.is_stuck.any():
         context.route[-1] += ", which began again as the filter's noise had trapped a chain"
         stuck = state.current.take(np.flatnonzero(state.is_stuck))
-        filter = tuner.where_stuck(trial, stuck, tuning.MOST_GROWTH_IF_STUCK)
+        filter = found.tuner.quieter(trial, stuck).filter
         state, draws = run(filter, may_give_up=False)
     answer = from_chains(context, draws, filter, state.current.outcomes)
     figures = answer.inference.diagnostics | {"acceptance": state.accepted / state.proposed}
@@ -50,11 +52,11 @@ def by_pmmh(context: Context, found: State) -> Answer:
 def start_from_pmmh(
     context: Context, rows: int, size: int, filter: Filter | None = None
 ) -> Particles:
-    """The paper's start for vague priors: PMMH draws given the first rows."""
+    """Returns PMMH's draws given the first rows, which is the paper's start for vague priors."""
     steps = context.problem.steps(context.problem.beginning)
     stop = next(step.position for step in steps if sum(step.position) >= rows)
     found = run_pass(context, State.first(context), stop)
-    filter = filter or found.tuner.for_pass(found.sample)[1]
+    filter = filter or found.tuner.best_for(found.sample, Goal(allows_solvers=False)).filter
     chains = min(size, tuning.START_CHAINS)
     context.route.append("PMMH on those rows")
     state = pmmh.start(context, found.sample, filter, chains, tuning.START_WARM_UP)

@@ -40,7 +40,7 @@ def _first_state(context: Context) -> State:
     filter = replace(
         candidates(problem, settings.filter, settings.preweight, settings.max_events)[0],
         state_particles=settings.state_particles or tuning.PUBLISHED_STATE_PARTICLES,
-        budget=filters.FIXED_BUDGET * first_budget(problem),
+        budget=filters.BUDGET_ROOM * first_budget(problem),
         keeps_finished=len(problem.end) == 1,
     )
     rows = settings.pmmh_start

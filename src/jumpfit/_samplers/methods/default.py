@@ -15,7 +15,6 @@ from jumpfit._samplers.is2.stage import sample_posterior
 from jumpfit._samplers.methods.answers import Answer, from_independent_draws
 from jumpfit._samplers.methods.chains import start_from_pmmh
 from jumpfit._samplers.particles import Particles
-from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.smc2.history import from_columns, to_columns, with_last_from
 from jumpfit._samplers.smc2.sequential import State, run_pass
 from jumpfit._samplers.tuning import is2 as tuning
@@ -47,11 +46,8 @@ def by_importance(context: Context, found: State) -> Answer:
         found = replace(found, history=())
     is_kept = is_update and not found.schedule.has_resampled
     if not (is_kept and (context.settings.particles or shortfall(context, sample) <= 1)):
-        margin = (
-            tuning.MARGIN_FOR_UPDATES
-            if is_update and not context.problem.has_snapshots
-            else tuning.MARGIN
-        )
+        goes_on = is_update and not context.problem.has_snapshots
+        margin = tuning.MARGIN_FOR_UPDATES if goes_on else tuning.MARGIN
         sample = sample_posterior(context, found.tuner, sample, found.schedule.size, margin)
     return from_independent_draws(context, sample, found)
 
@@ -65,19 +61,16 @@ def history(context: Context, inference: Inference, most_work: float) -> dict[st
 
 
 def _resumed(context: Context, state: State, old: Inference, seen: Position) -> Particles:
-    """The old draws with their filters, or fresh ones like them if the filters cannot go on."""
+    """Returns the old draws with their filters, or fresh ones if the filters cannot go on."""
     assert old.log_weights is not None and old.log_likelihoods is not None
     filter = state.tuner.first_filter(old.filter)
     size = old.state_particles or filter.state_particles
     budget = max(filter.budget, old.diagnostics["budget"])
     filter = replace(filter, state_particles=size, budget=budget)
-    points = context.space.points(old.values[0], context.rng)
     if old.states is None or filter.name != old.filter:
-        evaluations = old.evaluations(context.space, context.rng)
-        proposal = Proposal.fit(
-            context.space, points, old.log_weights, tuning.DEFENSIVE, evaluations=evaluations
-        )
+        proposal = old.proposal(context.space, context.rng, tuning.DEFENSIVE)
         return importance_sample(context, filter, proposal, state.schedule.size, seen)
+    points = context.space.points(old.values[0], context.rng)
     outcomes = np.zeros(len(points), OUTCOME)
     outcomes["earlier"] = old.log_likelihoods
     population = context.pool.place(old.states, seen, len(points))

@@ -14,9 +14,9 @@ from jumpfit._filters.base import Filter
 from jumpfit._samplers.pooling.levels import Chains, Levels
 from jumpfit._samplers.pooling.marginal import Marginal
 from jumpfit._samplers.pooling.sites import Sites, Tried
-from jumpfit._samplers.proposals.student import Student
+from jumpfit._samplers.proposals.student import Student, walk_steps
 from jumpfit._samplers.tuning import pooling as tuning
-from jumpfit._samplers.tuning.proposals import WALK_LENGTH
+from jumpfit._samplers.tuning.proposals import SHORTEST_WALK
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Kernel:
 
 
 def step(kernel: Kernel, chains: Chains) -> tuple[Chains, list[Tried]]:
-    """One iteration. Also gives what was proposed."""
+    """Takes one iteration, and also gives what was proposed."""
     # (a) Each series moves its own parameters, and accepts or not for itself.
     chains, tried = _move_series(kernel, chains)
     if kernel.marginal is None:
@@ -60,15 +60,12 @@ def _accepts(kernel: Kernel, log_ratios: Floats) -> Mask:
 
 
 def _walk(kernel: Kernel, shape: tuple[int, ...]) -> Floats:
-    """Steps for a standard normal target, with its dimensions last."""
-    rng = kernel.levels.context.rng
-    shortest = tuning.SHORTEST_SEARCH if kernel.is_searching else tuning.SHORTEST_WALK
-    lengths = WALK_LENGTH / np.sqrt(shape[-1]) * shortest ** rng.random((*shape[:-1], 1))
-    return np.asarray(lengths * rng.standard_normal(shape))
+    shortest = tuning.SHORTEST_SEARCH if kernel.is_searching else SHORTEST_WALK
+    return walk_steps(kernel.levels.context.rng, shape, shortest)
 
 
 def _gains(kernel: Kernel, old: Chains, new: Chains) -> Floats:
-    """In each series' log target."""
+    """Returns the gain in each series' log target."""
     return (
         new.own_prior - old.own_prior + kernel.power * (new.log_likelihoods - old.log_likelihoods)
     )
@@ -107,7 +104,7 @@ def _move_free(kernel: Kernel, shape: Student, chains: Chains) -> Chains:
 def _move_together(kernel: Kernel, marginal: Marginal, chains: Chains) -> tuple[Chains, Tried]:
     """Each series keeps its standard scores, and its key, so that its estimate changes little."""
     levels, rng = kernel.levels, kernel.levels.context.rng
-    is_independent = rng.random(len(chains)) < tuning.JOINT_INDEPENDENT_SHARE
+    is_independent = rng.random(len(chains)) < tuning.INDEPENDENT_SHARE
     shape = marginal.visited if kernel.is_searching else marginal.shape
     walked = chains.shared + _walk(kernel, chains.shared.shape) @ shape.root.T
     drawn, ratios = marginal.propose(chains.shared)

@@ -11,10 +11,11 @@ from jumpfit._filters.base import OUTCOME, Filter, Outcomes, log_likelihoods
 from jumpfit._model import unknowns
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.space import Space
-from jumpfit._samplers.tuning import pooling as tuning
 from jumpfit._samplers.tuning.proposals import REMOTE
 
 _ONE_SD = 0.158655, 0.5, 0.841345
+_DEAD = -1e10
+"""It stands for the log of 0 while chains look for a start, so that any survivor is accepted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +34,17 @@ class Chains:
 
     @property
     def log_likelihoods(self) -> Floats:
-        return np.maximum(log_likelihoods(self.outcomes), tuning.DEAD)
+        return np.maximum(log_likelihoods(self.outcomes), _DEAD)
 
     @property
     def is_dead(self) -> Mask:
-        return self.log_likelihoods <= tuning.DEAD
+        return self.log_likelihoods <= _DEAD
 
     def take(self, chosen: Ints) -> Self:
         return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def with_series(self, mask: Mask, other: Self) -> Self:
-        """With the other's series, where a mask on (chain, series) says."""
+        """Takes the other's series, where a mask on (chain, series) says."""
         return replace(
             self,
             own=np.where(mask[..., None], other.own, self.own),
@@ -78,7 +79,7 @@ class Levels:
 
     @cached_property
     def in_likelihood(self) -> Mask:
-        """Of the shared parameters. The others act only through priors."""
+        """The shared parameters that it uses. The others act only through priors."""
         return np.isin(list(self.shared.priors), list(self.context.problem.network.inputs))
 
     def _given(self, shared: Floats) -> dict[str, Floats]:
@@ -89,7 +90,7 @@ class Levels:
         return above, self.own.log_prior(own, self._given(shared), above[:, None])
 
     def prior_shape(self, shared: Floats) -> tuple[Floats, Floats]:
-        """The centre and the width of a series' prior, each on (chain, 1, own parameter)."""
+        """Returns the centre and width of a series' prior, each on (chain, 1, own parameter)."""
         given, quantiles = self._given(shared), {}
         for name in filter(self.own.priors.__contains__, self.own.model.prior_order):
             each = [self.own.priors[name].quantile(level, given) for level in _ONE_SD]

@@ -1,4 +1,4 @@
-"""The shared parameters' posterior as the sites foretell it, with no filter. It only proposes."""
+"""The shared parameters' posterior as the sites predict it, with no filter. It only proposes."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,6 +11,8 @@ from jumpfit._samplers.pooling.levels import Levels
 from jumpfit._samplers.pooling.sites import Sites
 from jumpfit._samplers.proposals.student import Student
 from jumpfit._samplers.tuning import pooling as tuning
+from jumpfit._samplers.tuning.proposals import FREEDOM
+from jumpfit._samplers.tuning.smc2 import DEFENSIVE
 
 
 def student_like(points: Floats, weights: Floats) -> Student:
@@ -20,7 +22,7 @@ def student_like(points: Floats, weights: Floats) -> Student:
         * tuning.SHRINKAGE
         * np.square(weights).sum()
     )
-    return Student.fit(points, weights, floor).widened(1, tuning.FREEDOM + size)
+    return Student.fit(points, weights, floor).widened(1, FREEDOM + size)
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,10 @@ class Marginal:
     shape: Student
     """Like this distribution."""
     log_total: float | None = None
-    """Of what the sites foretell. None if they are not to be followed."""
+    """Of what the sites predict. None if they are not to be followed."""
     shift: Floats | float = 0
     stretch: Floats | float = 1
-    """Applied to what they foretell, the latter about its centre."""
+    """Applied to what they predict, the latter about its centre."""
 
     @classmethod
     def of(cls, levels: Levels, sites: Sites, power: float, draws: Floats) -> Self:
@@ -49,11 +51,11 @@ class Marginal:
         return cls(levels, sites, power, visited, visited)
 
     def _adapted(self) -> Self | None:
-        """With a shape from adaptive importance sampling, if that settles within reach."""
+        """Gives it a shape by adaptive importance sampling, if that settles within reach."""
         shape, size = self.shape, len(self.visited.mean)
         for _ in range(tuning.MARGINAL_ROUNDS):
             points = shape.sample(self.levels.context.rng, tuning.MARGINAL_DRAWS * size)
-            logs = self._foretold(points) - shape.log_density(points)
+            logs = self._predicted(points) - shape.log_density(points)
             if np.isfinite(logs).mean() < 2 * tuning.MARGINAL_KEPT:
                 return None
             kept = weighing.largest_power(
@@ -69,7 +71,7 @@ class Marginal:
         return replace(self, shape=shape, log_total=weighing.log_mean(logs))
 
     def corrected(self, draws: Floats) -> Self:
-        """Moved and widened as far as exact draws, on (step, chain, parameter), show it to err.
+        """Moves and widens it as far as exact draws, on (step, chain, parameter), show it to err.
 
         Each site errs a little, and over many series that adds up to more than an SD.
         """
@@ -77,7 +79,7 @@ class Marginal:
             draws.mean(axis=(0, 1)) - self.shape.mean,
             np.linalg.norm(self.shape.root, axis=1),
         )
-        noise = tuning.SURE * draws.mean(axis=0).var(axis=0) / max(draws.shape[1] - 1, 1)
+        noise = 2 * draws.mean(axis=0).var(axis=0) / max(draws.shape[1] - 1, 1)
         shift = gap * np.maximum(1 - noise / (gap**2 + 1e-300), 0)
         stretch = np.clip(draws.std(axis=(0, 1)) / own, 1, tuning.MOST_STRETCH)
         shape = Student(
@@ -85,7 +87,7 @@ class Marginal:
         )
         return replace(self, shape=shape, shift=shift, stretch=stretch)
 
-    def _foretold(self, shared: Floats) -> Floats:
+    def _predicted(self, shared: Floats) -> Floats:
         shared = self.shape.mean - self.shift + (shared - self.shape.mean) / self.stretch
         with np.errstate(all="ignore"):
             masses = self.sites.given(self.levels, shared, self.power).log_mass.sum(axis=1)
@@ -96,17 +98,14 @@ class Marginal:
         return np.where(np.isfinite(logs), logs, -np.inf)
 
     def log_density(self, shared: Floats) -> Floats:
-        """Mixed with its own shape, whose heavier tails let a chain that is out there come back."""
-        guard = self.shape.log_density(shared) + np.log(tuning.MARGINAL_GUARD)
+        """It is mixed with its shape, whose heavier tails let a chain that is out there return."""
+        guard = self.shape.log_density(shared) + np.log(DEFENSIVE)
         if self.log_total is None:
             return np.asarray(guard)
-        return np.asarray(np.logaddexp(self._foretold(shared) - self.log_total, guard))
-
-    def log_weights(self, shared: Floats) -> Floats:
-        return self.log_density(shared) - self.shape.log_density(shared)
+        return np.asarray(np.logaddexp(self._predicted(shared) - self.log_total, guard))
 
     def propose(self, current: Floats) -> tuple[Floats, Floats]:
-        """By multiple tries (Liu, Liang and Wong 2000). Also gives log q(back) − log q(forth)."""
+        """Makes multiple tries (Liu, Liang and Wong 2000), and gives log q(back) − log q(forth)."""
         rng, chains = self.levels.context.rng, np.arange(len(current))
         tries = self.shape.sample(rng, len(current) * tuning.TRIES).reshape(
             len(current), tuning.TRIES, -1

@@ -1,7 +1,7 @@
 """IS² over the shared parameters, with each series' own integrated out by draws nested inside."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -12,6 +12,7 @@ from jumpfit._filters.base import Filter, Outcomes, over_series
 from jumpfit._filters.noise import noise_variance
 from jumpfit._samplers.pooling.levels import Chains, Levels
 from jumpfit._samplers.pooling.sites import Sites, Tried
+from jumpfit._samplers.tuning import filters
 from jumpfit._samplers.tuning import pooling as tuning
 
 Propose = Callable[[int], tuple[Floats, Floats]]
@@ -34,17 +35,14 @@ class Draws:
     def __len__(self) -> int:
         return len(self.log_weights)
 
-    def joined(self, other: Self) -> Self:
-        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
-        return type(self)(*map(np.concatenate, pairs))
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def flat(self) -> tuple[Floats, Floats, Ints]:
-        """A row for each pick: its values, its log weight, and the draw that it belongs to."""
+        """Returns for each pick its values, its log weight, and the draw that it belongs to."""
         draws = np.arange(len(self)).repeat(self.values.shape[1])
         return self.values.reshape(len(draws), -1), self.log_weights[draws], draws
-
-    def after(self, first: int) -> Self:
-        return type(self)(*(getattr(self, field.name)[first:] for field in fields(self)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,30 +56,32 @@ class Nest:
     """Runs that the sites are fitted to."""
     sizes: Ints | None = None
     """Each series' state particles, if they are not all the filter's."""
-    inner: int = tuning.PILOT_INNER
+    inner: int = filters.TRIAL[1]
     """Draws of each series' own parameters, for one of the shared."""
     work: float = 0
     """Of all those draws."""
 
     def sized(self, shared: Floats) -> Self:
-        """By a pilot at these points. The series' noises add up, so the draws inside must grow
-        with their number."""
+        """Sets the inner draws by a pilot at these points. They grow with the series' noises."""
         runs, logs = self._inside(shared)
         variances = np.array([noise_variance(series) for series in np.moveaxis(logs, 2, 0)])
         self = self._remembering(runs).refitted()
         if self.sizes is None and (sizes := self._evening_out(variances)) is not None:
             return replace(self, sizes=sizes).sized(shared)
         # On the natural scale, a mean has the variance of one estimate over their number.
-        inner = math.ceil(min(np.expm1(variances).sum() / tuning.NESTED_VARIANCE, 1e9)) or 1
+        inner = math.ceil(min(np.expm1(variances).sum() / filters.VARIANCE, 1e9)) or 1
         return replace(self, inner=inner, work=inner * runs.outcomes["work"].sum() / len(runs))
 
     def _evening_out(self, variances: Floats) -> Ints | None:
-        """Larger filters for the noisiest series, whose luck would give the weights a long tail."""
+        """Enlarges the filters of the noisiest series, whose luck gives the weights a long tail.
+
+        Half of a usual variance is not the filter's, so it grows as the square of the ratio.
+        """
         size = self.filter.tunable_size
         if not size or self.levels.context.settings.state_particles:
             return None
         ratios = np.maximum(variances / max(np.median(variances), tuning.INNER_VARIANCE), 1)
-        doublings = np.minimum(np.log2(ratios**2).astype(np.int64), tuning.MOST_DOUBLINGS)
+        doublings = np.log2(np.minimum(ratios**2, filters.MOST_GROWTH)).astype(np.int64)
         return size << doublings if doublings.any() else None
 
     def _remembering(self, runs: Chains) -> Self:
@@ -111,7 +111,7 @@ class Nest:
         )
 
     def _inside(self, shared: Floats) -> tuple[Chains, Floats]:
-        """The runs, and on (draw, inner draw, series) the logs of unbiased estimates of
+        """Returns the runs, and on (draw, inner draw, series) the logs of unbiased estimates of
         p(series | shared)."""
         levels, shared = self.levels, shared.repeat(self.inner, axis=0)
         given, usual = self.sites.given(levels, shared), np.zeros(len(shared), np.int64)
@@ -122,5 +122,5 @@ class Nest:
 
 
 def _by_weight(rng: np.random.Generator, logs: Floats) -> Ints:
-    """A position on the second axis, by the Gumbel-max trick."""
+    """Picks a position on the second axis, by the Gumbel-max trick."""
     return np.asarray((logs + rng.gumbel(size=logs.shape)).argmax(axis=1))

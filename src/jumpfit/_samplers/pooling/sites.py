@@ -1,4 +1,4 @@
-"""A quadratic for each series' log-likelihood. With its prior, that foretells where the series'
+"""A quadratic for each series' log-likelihood. With its prior, that predicts where the series'
 own parameters lie for any shared ones. It only proposes."""
 
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from jumpfit._arrays import Floats, Mask
 from jumpfit._samplers.pooling.levels import Chains, Levels
 from jumpfit._samplers.proposals.student import Student
 from jumpfit._samplers.tuning import pooling as tuning
+from jumpfit._samplers.tuning.proposals import FREEDOM
 
 
 class Tried(NamedTuple):
@@ -46,12 +47,12 @@ class Conditional:
     @property
     def _standard(self) -> Student:
         size = self.mean.shape[-1]
-        return Student(np.zeros(size), tuning.WIDENING * np.eye(size), tuning.FREEDOM + size)
+        return Student(np.zeros(size), np.eye(size), FREEDOM + size)
 
     def sample(self, rng: np.random.Generator) -> Floats:
-        """From a defensive mixture of the two, with heavier tails."""
+        """Draws from a defensive mixture of the two, with heavier tails."""
         scores = self._standard.sample(rng, self.log_volume.size).reshape(self.mean.shape)
-        is_wide = rng.random((*self.mean.shape[:-1], 1)) < tuning.PRIOR_SHARE
+        is_wide = rng.random((*self.mean.shape[:-1], 1)) < tuning.WIDE_SHARE
         wide = self.prior_centre + self.prior_width * scores
         return np.where(is_wide, wide, self.mean + self.steps(scores))
 
@@ -60,8 +61,8 @@ class Conditional:
             flat = scores.reshape(-1, own.shape[-1])
             return self._standard.log_density(flat).reshape(own.shape[:-1])
 
-        near = standard(self.scores(own)) - self.log_volume + np.log1p(-tuning.PRIOR_SHARE)
-        wide = standard((own - self.prior_centre) / self.prior_width) + np.log(tuning.PRIOR_SHARE)
+        near = standard(self.scores(own)) - self.log_volume + np.log1p(-tuning.WIDE_SHARE)
+        wide = standard((own - self.prior_centre) / self.prior_width) + np.log(tuning.WIDE_SHARE)
         return np.asarray(np.logaddexp(near, wide - np.log(self.prior_width).sum(axis=-1)))
 
 
@@ -82,23 +83,21 @@ class Sites:
         return cls(np.zeros(shape), np.zeros(shape), np.zeros((*shape, shape[1])), np.ones(shape))
 
     def refitted(self, levels: Levels, tried: Sequence[Tried]) -> Self:
-        """By least squares. A series with too few points keeps what it had."""
+        """Fits them by least squares. A series with too few points keeps what it had."""
         shared = np.vstack([each.chains.shared[:, levels.in_likelihood] for each in tried])
         own = np.concatenate([each.chains.own for each in tried])
-        heights = np.vstack([each.chains.log_likelihoods for each in tried])
+        logs = np.vstack([each.chains.log_likelihoods for each in tried])
         is_near = np.vstack([each.is_near for each in tried])
         parts = self.centre.copy(), self.slope.copy(), self.curvature.copy(), self.scale.copy()
         for k in range(levels.series):
             rows = np.flatnonzero(is_near[:, k])[-tuning.MOST_POINTS :]
-            found = _quadratic(
-                np.hstack([own[rows, k], shared[rows]]), heights[rows, k], own.shape[2]
-            )
+            found = _quadratic(np.hstack([own[rows, k], shared[rows]]), logs[rows, k], own.shape[2])
             for part, value in zip(parts, found or (), strict=False):
                 part[k] = value
         return type(self)(*parts)
 
     def concave(self) -> Self:
-        """Safer to follow far, though noise in the curvatures now makes them too large."""
+        """Returns sites that are safer to follow far, though noise then inflates curvatures."""
         units = self.scale[:, :, None] * self.scale[:, None]
         curvatures, axes = np.linalg.eigh(self.curvature * units)
         return replace(self, curvature=axes * np.maximum(curvatures, 0)[:, None] @ axes.mT / units)
@@ -152,13 +151,13 @@ def _backward(root: Floats, vectors: Floats) -> Floats:
     return _forward(root.swapaxes(-1, -2)[..., ::-1, ::-1], vectors[..., ::-1])[..., ::-1]
 
 
-def _quadratic(points: Floats, heights: Floats, own: int) -> tuple[Floats, ...] | None:
-    """With a peak, not far off, in the first `own` coordinates."""
+def _quadratic(points: Floats, logs: Floats, own: int) -> tuple[Floats, ...] | None:
+    """Fits one with a peak, not far off, in the first `own` coordinates."""
     size = points.shape[1]
     rows, columns = np.triu_indices(size)
     is_used = (rows < own) | (rows == columns) | (size - own <= tuning.MOST_CROSSED)
     rows, columns = rows[is_used], columns[is_used]
-    if len(points) < tuning.POINTS_PER_TERM * (1 + size + len(rows)):
+    if len(points) < 2 * (1 + size + len(rows)):  # Twice its terms, to leave room for noise.
         return None
     centre, scale = points.mean(axis=0), points.std(axis=0) + 1e-12
     z = (points - centre) / scale
@@ -166,7 +165,7 @@ def _quadratic(points: Floats, heights: Floats, own: int) -> tuple[Floats, ...] 
     design -= design.mean(axis=0)
     gram = design.T @ design + tuning.RIDGE * len(z) * np.eye(design.shape[1])
     terms, bend = (
-        np.linalg.solve(gram, design.T @ (heights - heights.mean())),
+        np.linalg.solve(gram, design.T @ (logs - logs.mean())),
         np.zeros((size, size)),
     )
     bend[rows, columns] = -terms[size:]

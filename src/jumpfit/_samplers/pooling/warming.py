@@ -14,10 +14,11 @@ from jumpfit._arrays import Floats
 from jumpfit._errors import FitError
 from jumpfit._filters.base import Filter
 from jumpfit._model import unknowns
-from jumpfit._samplers.adaptation.tuner import Tuner
+from jumpfit._samplers.adaptation.budget import with_budget_for
+from jumpfit._samplers.adaptation.trials import Goal
+from jumpfit._samplers.adaptation.tuner import TrialPoints, Tuner
 from jumpfit._samplers.diagnostics.chains import chain_statistics
 from jumpfit._samplers.diagnostics.dead_rows import explain_death
-from jumpfit._samplers.pooling.filtering import filter_for
 from jumpfit._samplers.pooling.gibbs import Kernel, step
 from jumpfit._samplers.pooling.levels import Chains, Levels
 from jumpfit._samplers.pooling.marginal import Marginal
@@ -38,7 +39,7 @@ class WarmUp:
 
     @classmethod
     def search(cls, levels: Levels) -> Self:
-        """Until the chains are about where the posterior is."""
+        """Runs chains until they are about where the posterior is."""
         tuner, limit = Tuner.of(levels.context), levels.context.time_limit
         start = "the earlier fit's draws" if levels.context.earlier else "the prior"
         levels.context.route.append(f"tempered chains from {start}")
@@ -47,13 +48,14 @@ class WarmUp:
             self._run(tuning.WINDOW)
             is_late, full = not limit.allows_searching, full + (self.kernel.power == 1)
             self._refit(1 if is_late else min(tuning.POWER_GROWTH * self.kernel.power, 1))
-            goes_on = full < tuning.SEARCH_WINDOWS and not is_late
+            # One window at full power takes the chains there, and a second shows the shape.
+            goes_on = full < 2 and not is_late
             self.kernel = replace(self.kernel, is_searching=goes_on)
             self._regroup(is_early=not full)
         return self
 
     def settle(self) -> None:
-        """Until they mix."""
+        """Runs them until they mix."""
         context, length = self.kernel.levels.context, 2 * tuning.WINDOW
         while True:
             self._run(length)
@@ -66,7 +68,7 @@ class WarmUp:
             length *= 2
 
     def _run(self, length: int) -> None:
-        """A window, and another with a stronger filter if some series dies in every chain."""
+        """Runs a window, and another with a stronger filter if some series dies in every chain."""
         while True:
             kernel = self.kernel
             kernel.levels.context.progress.report("Warming up the chains", 0, 1, str(kernel.filter))
@@ -89,8 +91,8 @@ class WarmUp:
 
 def _first(levels: Levels, filter: Filter) -> tuple[Kernel, Chains]:
     context, rng = levels.context, levels.context.rng
-    count = context.settings.chains or tuning.FIRST_CHAINS
-    draws = count * tuning.START_DRAWS
+    count = context.settings.chains or tuning.CHAINS
+    draws = 4 * count  # The likeliest are kept, as the prior's wildest draws cost the most.
     named = unknowns.draw(levels.own.model, rng, draws, levels.series, _known(levels, draws))
     shared = levels.shared.points_among(named, rng)
     own = levels.own.points(np.stack([named[name] for name in levels.own.priors], axis=-1), rng)
@@ -98,12 +100,11 @@ def _first(levels: Levels, filter: Filter) -> tuple[Kernel, Chains]:
     chains = levels.evaluate(filter, shared[chosen], own[chosen], levels.new_keys(count))
     losses = (chains.log_likelihoods.max(axis=0) - chains.log_likelihoods)[~chains.is_dead]
     spread = float(np.median(losses)) if len(losses) else 0
-    least = 0 if context.earlier else tuning.LEAST_TEMPERING
-    stages = math.ceil(math.log(max(1 + spread, least, tuning.POWER_GROWTH), tuning.POWER_GROWTH))
-    power, sites = tuning.POWER_GROWTH ** -min(stages, tuning.MOST_STAGES), Sites.flat(levels)
-    return Kernel(
-        levels, filter, sites, _marginal(levels, sites, power, shared), power, True
-    ), chains
+    fewest, most = tuning.STAGES
+    stages = math.ceil(math.log(1 + spread, tuning.POWER_GROWTH))
+    power = tuning.POWER_GROWTH ** -min(max(stages, 1 if context.earlier else fewest), most)
+    marginal = _marginal(levels, sites := Sites.flat(levels), power, shared)
+    return Kernel(levels, filter, sites, marginal, power, is_searching=True), chains
 
 
 def _known(levels: Levels, count: int) -> dict[str, Floats]:
@@ -144,16 +145,16 @@ def _refitted(kernel: Kernel, path: list[Chains], tried: list[Tried], power: flo
 def _is_warm(path: list[Chains], length: int, tolerance: float) -> bool:
     watched = [np.column_stack([c.shared, c.log_likelihoods.sum(axis=1)]) for c in path]
     r_hat = chain_statistics(np.stack(watched, axis=1))["r_hat"]
-    is_mixed = length >= tuning.LEAST_WINDOW and not (r_hat > 1 + tuning.WARM * tolerance).any()
+    is_mixed = not (r_hat > 1 + tuning.WARM * tolerance).any()
     return is_mixed or length >= tuning.LAST_WINDOW
 
 
 def _without_strays(kernel: Kernel, chains: Chains) -> Chains:
     """A chain that is far behind, in one series or in all, takes another's values."""
     levels, rng = kernel.levels, kernel.levels.context.rng
-    heights = kernel.power * chains.log_likelihoods
-    if (is_stray := heights < _typical(heights) - tuning.STRAY).any():
-        donors = np.where(is_stray, -1, rng.random(heights.shape)).argsort(axis=0)[::-1]
+    logs = kernel.power * chains.log_likelihoods
+    if (is_stray := logs < _typical(logs) - tuning.NEAR).any():
+        donors = np.where(is_stray, -1, rng.random(logs.shape)).argsort(axis=0)[::-1]
         donors = donors[
             np.arange(len(chains))[:, None] % (~is_stray).sum(axis=0), range(levels.series)
         ]
@@ -163,37 +164,35 @@ def _without_strays(kernel: Kernel, chains: Chains) -> Chains:
         )
         chains = chains.with_series(is_stray & (new.log_likelihoods > chains.log_likelihoods), new)
     totals = kernel.power * chains.log_likelihoods.sum(axis=1)
-    slack = tuning.STRAY + 3 * np.sqrt(levels.series * levels.own.dimension)
+    slack = tuning.NEAR + 3 * np.sqrt(levels.series * levels.own.dimension)
     is_sound = totals >= _typical(totals) - slack
     others = rng.choice(np.flatnonzero(is_sound), len(chains))
     return chains.take(np.where(is_sound, np.arange(len(chains)), others))
 
 
-def _typical(heights: Floats) -> Floats:
-    """Over the chains: the upper quartile, as most may be behind; or the best, if that is dead."""
-    quartile = np.quantile(heights, 0.75, axis=0, method="higher")
-    return np.where(quartile < heights.max(axis=0) - 1e3, heights.max(axis=0), quartile)
+def _typical(logs: Floats) -> Floats:
+    """Returns the chains' upper quartile, as most may be behind; or the best, if that is dead."""
+    quartile = np.quantile(logs, 0.75, axis=0, method="higher")
+    return np.where(quartile < logs.max(axis=0) - 1e3, logs.max(axis=0), quartile)
 
 
 def _with_filter(
     tuner: Tuner, kernel: Kernel, chains: Chains, is_early: bool
 ) -> tuple[Kernel, Chains]:
-    """With a filter that is quiet enough for the next window, and the chains that suit its cost."""
+    """Gives the kernel a filter quiet enough for the next window, and chains to suit its cost."""
     levels, context = kernel.levels, kernel.levels.context
-    needed = float(
-        np.quantile(chains.outcomes["firings"].max(axis=1), filters.BUDGET_SHARE_IN_PASS)
-    )
-    filter = kernel.filter
-    if filters.BUDGET_NEAR * needed > filter.budget:
-        filter = replace(filter, budget=filters.BUDGET_ROOM * needed)
+    needed = np.quantile(chains.outcomes["firings"].max(axis=1), filters.BUDGET_SHARE_IN_PASS)
     least = 0 if levels.in_likelihood.any() else tuning.LEAST_VARIANCE
-    variance = min(max(tuning.TOTAL_VARIANCE / levels.series, least), tuning.MOST_VARIANCE)
-    runs = tuning.RUNS if kernel.power > tuning.COMPARING_POWER and is_early else 0
-    theta = levels.theta(chains.shared, chains.own)
-    trial = filter_for(context, tuner.choice, filter, theta, variance / kernel.power**2, runs)
+    variance = min(max(tuning.TOTAL_VARIANCE / levels.series, least), filters.VARIANCE)
+    # Filters are compared in the last two stages, whose chains are near enough to the posterior.
+    runs = tuning.WARM_UP_RUNS * (is_early and kernel.power * tuning.POWER_GROWTH >= 1)
+    goal = Goal(variance / kernel.power**2, min(variance / 2, filters.OFTEN_DEAD), runs)
+    points = TrialPoints.for_each_series(context, levels.theta(chains.shared, chains.own))
+    tuner.compared_at *= not runs
+    trial = tuner.best(with_budget_for(kernel.filter, float(needed)), points, goal)
     if kernel.power == 1 and is_early:
-        affordable = (n for n, most in tuning.CHAINS.items() if trial.work <= most * levels.series)
-        count = context.settings.chains or next(affordable)
+        halvings = int(np.searchsorted(tuning.MOST_WORK, trial.work / levels.series))
+        count = context.settings.chains or 2 * tuning.CHAINS >> halvings
         chains = chains.take(np.arange(count) % len(chains))
     kernel = replace(kernel, filter=trial.filter)
     return kernel, _run_again(kernel, chains)
@@ -205,11 +204,11 @@ def _run_again(kernel: Kernel, chains: Chains) -> Chains:
 
 
 def _stronger(tuner: Tuner, kernel: Kernel, chains: Chains) -> Filter:
-    """When some series has died in every chain."""
+    """Returns a filter for when some series has died in every chain."""
     context = kernel.levels.context
     series = int(chains.is_dead.all(axis=0).argmax())
     outcomes = chains.outcomes[:, series]
-    if stronger := tuner.stronger_than(kernel.filter, outcomes):
+    if stronger := tuner.stronger(kernel.filter, outcomes):
         return stronger
     theta = kernel.levels.theta(chains.shared, chains.own)
     raise explain_death(context, kernel.filter, theta, series)
@@ -217,7 +216,7 @@ def _stronger(tuner: Tuner, kernel: Kernel, chains: Chains) -> Filter:
 
 def _alive(kernel: Kernel, chains: Chains) -> Chains:
     """Draws must begin where the posterior is not 0."""
-    for _ in range(tuning.LEAST_WINDOW):
+    for _ in range(2 * tuning.WINDOW):
         if (is_alive := ~chains.is_dead.any(axis=1)).any():
             others = kernel.levels.context.rng.choice(np.flatnonzero(is_alive), len(chains))
             return chains.take(np.where(is_alive, np.arange(len(chains)), others))

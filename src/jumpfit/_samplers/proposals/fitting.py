@@ -1,22 +1,25 @@
 """Fits a mixture of normals to weighted points, by expectation maximisation."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._samplers.proposals.student import Student
+from jumpfit._samplers.proposals.transport import Bent, Component, Transport
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning import proposals as tuning
 from jumpfit._samplers.weights import largest_power, normalised, powered
 
 
-def log_terms(points: Floats, shares: Floats, components: list[Student]) -> Floats:
+def log_terms(points: Floats, shares: Floats, components: Sequence[Component]) -> Floats:
     return np.log(shares)[:, None] + [component.log_density(points) for component in components]
 
 
 def _expectation_maximisation(
     points: Floats, weights: Floats, membership: Floats, overall: Student, size: float
 ) -> tuple[Floats, list[Student], float]:
-    """Shares, normal components and mean log density, from a first guess at the memberships."""
+    """Returns shares, normals and the mean log density, from a guess at the memberships."""
     covariance, score = overall.root @ overall.root.T, -np.inf
     for _ in range(tuning.EM_STEPS):
         masses = membership * weights
@@ -57,20 +60,30 @@ def _fit_normals(points: Floats, weights: Floats, overall: Student) -> tuple[Flo
 
 
 def fit_mixture(
-    space: Space, points: Floats, log_weights: Floats
-) -> tuple[Student, Floats, list[Student]]:
-    """One normal for all the points, and the shares and components of a mixture."""
+    space: Space, points: Floats, log_weights: Floats, may_bend: bool = False
+) -> tuple[Student, Floats, Sequence[Component]]:
+    """Returns one normal for all the points, and the shares and components of a mixture.
+
+    Those are bent by a transport map, if there are enough points to know its axes.
+    """
     counted = log_weights > -np.inf
     points, copies = np.unique(points[counted], axis=0, return_inverse=True)
     merged = np.full(len(points), -np.inf)
     np.logaddexp.at(merged, copies.ravel(), log_weights[counted])
-    enough = min(tuning.ESS_PER_DIMENSION * space.dimension + tuning.LEAST_ESS, len(points) / 2)
+    enough = min(tuning.ESS_PER_DIMENSION * (space.dimension + 2), len(points) / 2)
     weights = normalised(powered(merged, largest_power(np.zeros(len(points)), merged, 1, enough)))
     floor: Floats | float = 0.0
-    if len(points) < tuning.FEW_PER_DIMENSION * space.dimension + tuning.FEW:
-        prior = space.sample_prior(np.random.default_rng(0), tuning.FLOOR_DRAWS)
+    if len(points) < 2 * (space.dimension + 2):
+        # So few points may lie in a plane, or nearly, so the fit borrows spread from the prior.
+        prior = space.sample_prior(np.random.default_rng(0), tuning.PRIOR_DRAWS)
         floor = np.diag(np.minimum(prior.var(axis=0), 1)) / len(points)
     counted = weights > tuning.NEGLIGIBLE_WEIGHT / len(points)
     points, weights = points[counted], weights[counted] / weights[counted].sum()
     overall = Student.fit(points, weights, floor)
-    return overall, *_fit_normals(points, weights, overall)
+    size, dimension = 1 / np.square(weights).sum(), space.dimension
+    if not may_bend or dimension == 1 or size < (dimension + 2) ** 2 / 2 or np.any(floor):
+        return overall, *_fit_normals(points, weights, overall)
+    transport = Transport.fit(points, weights, overall)
+    points = transport.forward(points)[0]
+    shares, normals = _fit_normals(points, weights, Student.fit(points, weights))
+    return overall, shares, [Bent(normal, transport) for normal in normals]

@@ -10,6 +10,7 @@ from jumpfit._arrays import Floats, Ints
 from jumpfit._samplers.proposals.fitting import fit_mixture, log_terms
 from jumpfit._samplers.proposals.quadratic import Evaluations, fit_quadratic
 from jumpfit._samplers.proposals.student import Student
+from jumpfit._samplers.proposals.transport import Component
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.tuning import proposals as tuning
 from jumpfit._samplers.weights import ess
@@ -22,7 +23,7 @@ class Proposal:
     space: Space
     overall: Student
     """One normal for all the particles."""
-    components: list[Student]
+    components: list[Component]
     shares: Floats
     """Of the components, and last of the prior."""
 
@@ -36,21 +37,24 @@ class Proposal:
         heated_weights: Floats | None = None,
         evaluations: Sequence[Evaluations] = (),
     ) -> "Proposal":
-        """`defensive` is the share of the draws that go to the wide components and the prior,
-        and to a second mixture, fitted with `heated_weights`, that covers lesser modes.
-        `evaluations` serve in many dimensions."""
-        overall, shares, normals = fit_mixture(space, points, log_weights)
+        """Fits a mixture to weighted points, and in many dimensions to their `evaluations` too.
+
+        `defensive` is the share of the draws that go to the wide components and the prior, and to
+        a second mixture, fitted with `heated_weights`, that covers lesser modes.
+        """
+        overall, shares, normals = fit_mixture(space, points, log_weights, may_bend=True)
         is_wide = bool(evaluations) and space.dimension >= tuning.QUADRATIC_FROM
         if is_wide and (quadratic := fit_quadratic(evaluations)):
             size = ess(log_weights)
-            kept = min(size / (size + space.dimension**2), tuning.MOST_FOR_MOMENTS)
+            kept = size / (size + space.dimension**2)
             overall, normals = quadratic, [*normals, quadratic]
             shares = np.append(shares * kept, 1 - kept)
         fitted = [normal.widened(1, tuning.FREEDOM + space.dimension) for normal in normals]
-        heated_shares, heated = np.ones(1), [overall.widened(*tuning.WIDE)]
+        heated: Sequence[Component]
+        heated_shares, heated = np.ones(1), [overall.widened(tuning.WIDE, math.inf)]
         if heated_weights is not None:
             _, heated_shares, heated = fit_mixture(space, points, heated_weights)
-        wide = [component.widened(1, tuning.HEATED_FREEDOM) for component in heated]
+        wide = [component.widened(1, tuning.FREEDOM) for component in heated]
         wide.append(overall.widened(*tuning.VERY_WIDE))
         of_heated, *of_others = tuning.DEFENSIVE_SHARES
         guards = np.concatenate([of_heated * heated_shares, of_others]) * defensive
@@ -58,24 +62,29 @@ class Proposal:
 
     @classmethod
     def around_prior(cls, space: Space) -> "Proposal":
-        """The prior, and some draws far into its tails."""
+        """Proposes from the prior, with some draws far into its tails."""
         points = space.sample_prior(np.random.default_rng(0), tuning.PRIOR_DRAWS)
         overall = Student(np.median(points, axis=0), np.diag(points.std(axis=0) + 1e-100))
         wide, share = overall.widened(*tuning.AROUND_PRIOR), tuning.AROUND_PRIOR_SHARE
         return cls(space, overall, [wide], np.array([share, 1 - share]))
 
+    def beside(self, other: "Proposal") -> "Proposal":
+        """Returns the mixture that draws from the two in equal shares."""
+        (*own, of_prior), (*others, more) = self.shares / 2, other.shares / 2
+        shares = np.array([*own, *others, of_prior + more])
+        return Proposal(self.space, self.overall, self.components + other.components, shares)
+
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         return self._from_sources(rng, rng.choice(len(self.shares), count, p=self.shares))
 
     def sample_blocks(self, rng: np.random.Generator, count: int) -> Floats:
-        """Independent blocks of `BLOCK` draws, each balanced so that its errors partly cancel:
-        stratified over the components, and in antithetic pairs."""
+        """Draws independent blocks, each stratified over the components and in antithetic pairs."""
         pairs = tuning.BLOCK // 2
         marks = (np.arange(pairs) + rng.random((math.ceil(count / tuning.BLOCK), 1))) / pairs
         sources = np.cumsum(self.shares)[:-1].searchsorted(rng.permuted(marks, axis=1).ravel())
         points, mirrored = self._from_sources(rng, sources), self._from_sources(rng, sources)
         for k, component in enumerate(self.components):
-            mirrored[sources == k] = 2 * component.mean - points[sources == k]
+            mirrored[sources == k] = component.mirrored(points[sources == k])
         return np.stack([points, mirrored], axis=1).reshape(-1, self.space.dimension)[:count]
 
     def _from_sources(self, rng: np.random.Generator, sources: Ints) -> Floats:

@@ -1,7 +1,7 @@
 """Fits a normal by least squares to the log target's values, and not to the weights.
 
 In tens of dimensions a few draws have all the weight, and a covariance fitted to those is far too
-narrow in some direction. Every draw has a height, though, and their regression on a quadratic
+narrow in some direction. Every draw has a log target, though, and their regression on a quadratic
 needs no weights that are even (Salimans and Knowles 2013).
 """
 
@@ -25,13 +25,13 @@ class Evaluations(NamedTuple):
 
 
 def fit_quadratic(samples: Sequence[Evaluations]) -> Student | None:
-    """None if there are too few points. The latest samples, which come last, are used first."""
+    """Returns None if there are too few points. The last samples are used first."""
     dimension, parts = samples[0].points.shape[1], list[tuple[Floats, Floats, Floats]]()
     for sample in reversed(samples):
         if sum(w.sum() for _, _, w in parts) < tuning.POINTS_PER_TERM * dimension**2 / 2:
             parts.append(localised(sample))
     points, evaluations, weights = map(np.concatenate, zip(*parts, strict=True))
-    if weights.sum() < tuning.LEAST_POINTS_PER_DIMENSION * dimension:
+    if weights.sum() < tuning.ESS_PER_DIMENSION * dimension:
         return None
     base = Student.fit(points, weights / weights.sum())
     scores = (points - base.mean) @ np.linalg.inv(base.root).T
@@ -52,7 +52,7 @@ def localised(sample: Evaluations) -> tuple[Floats, Floats, Floats]:
     points, evaluations, log_weights = (each[kept] for each in sample)
     if not len(kept):
         return points, evaluations, log_weights
-    enough = tuning.SHARE_REGRESSED * len(kept)
+    enough = len(kept) / 2  # The rest are far out, where a quadratic would mislead.
     log_weights = log_weights * largest_power(np.zeros(len(kept)), log_weights, 1, enough)
     weights = normalised(log_weights) * ess(log_weights)
     counted = weights > tuning.NEGLIGIBLE_WEIGHT

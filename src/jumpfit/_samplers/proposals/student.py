@@ -20,7 +20,7 @@ class Student:
 
     @classmethod
     def fit(cls, points: Floats, weights: Floats, floor: Floats | float = 0.0) -> "Student":
-        """The normal with the points' moments, and `floor` added to its covariance."""
+        """Returns the normal with the points' moments, and `floor` added to its covariance."""
         mean = weights @ points
         covariance = (weights * (points - mean).T) @ (points - mean) + floor
         jitter = 1e-10 * np.diag(covariance) + 1e-24 * np.square(mean) + 1e-100
@@ -35,6 +35,10 @@ class Student:
             steps /= np.sqrt(rng.chisquare(self.freedom, (count, 1)) / self.freedom)
         return self.mean + steps
 
+    def mirrored(self, points: Floats) -> Floats:
+        """Returns their antithetic twins, which have the same distribution."""
+        return 2 * self.mean - points
+
     def squared_length(self, steps: Floats) -> Floats:
         length: Floats = np.square(steps @ np.linalg.inv(self.root).T).sum(axis=1)
         return length
@@ -48,7 +52,9 @@ class Student:
         return float(constant - volume) - (nu / 2 + half) * np.log1p(squared / nu)
 
 
-def random_walk_steps(rng: np.random.Generator, shape: Student, count: int) -> Floats:
-    scales = rng.choice(tuning.WALK_SCALES, (count, 1), p=tuning.WALK_SHARES)
-    steps: Floats = (shape.sample(rng, count) - shape.mean) * scales
-    return steps * (tuning.WALK_LENGTH / math.sqrt(len(shape.mean)))
+def walk_steps(
+    rng: np.random.Generator, shape: tuple[int, ...], shortest: float = tuning.SHORTEST_WALK
+) -> Floats:
+    """Returns a random walk's steps for a standard normal target, with its dimensions last."""
+    lengths = tuning.WALK_LENGTH / math.sqrt(shape[-1]) * shortest ** rng.random((*shape[:-1], 1))
+    return np.asarray(lengths * rng.standard_normal(shape))

@@ -6,14 +6,17 @@ import numpy as np
 
 from jumpfit._arrays import Floats
 from jumpfit._filters.base import Filter
+from jumpfit._samplers.adaptation.budget import with_event_budget
 from jumpfit._samplers.adaptation.schedule import Schedule
-from jumpfit._samplers.adaptation.tuner import Tuner
+from jumpfit._samplers.adaptation.trials import Goal, try_out
+from jumpfit._samplers.adaptation.tuner import TrialPoints, Tuner
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.moves import accept
 from jumpfit._samplers.particles import Particles
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.tuning import smc2 as tuning
+from jumpfit._samplers.tuning.filters import LEAST_GROWTH, MEASURABLE
 from jumpfit._samplers.weights import log_mean, powered
 
 
@@ -26,22 +29,41 @@ def proposal_like(context: Context, particles: Particles) -> Proposal:
 
 def refresh(
     context: Context, tuner: Tuner, schedule: Schedule, particles: Particles
-) -> tuple[Tuner, Schedule, Particles, float]:
+) -> tuple[Schedule, Particles, float]:
     """Tunes the filter, then resamples and moves. Also gives the rate of acceptance."""
     schedule = replace(schedule, has_resampled=True)
     particles = replace(particles, filter=replace(particles.filter, keeps_finished=False))
-    tuner, filter = tuner.for_pass(particles)
-    if tuner.is_too_noisy:
-        return tuner, schedule, particles, np.nan
+    if (filter := _next_filter(context, tuner, particles)) is None:
+        return replace(schedule, is_too_noisy=True), particles, np.nan
     schedule = schedule.affordable(context, particles)
     particles, proposal, proposed = _redrawn(context, particles, filter, schedule.size)
-    return tuner, schedule, *resample_and_move(context, particles, proposal, proposed)
+    return schedule, *resample_and_move(context, particles, proposal, proposed)
+
+
+def _next_filter(context: Context, tuner: Tuner, particles: Particles) -> Filter | None:
+    """Returns the same filter for as long as it will do, or None if none is quiet enough.
+
+    A change draws the particles afresh, so it must be needed, or else halve the cost.
+    """
+    filter = with_event_budget(particles.filter, particles)
+    if not filter.tunable_size or (tuner.is_pinned and len(tuner.choice.sequential) == 1):
+        return filter
+    points = TrialPoints.among(context, particles)
+    best = tuner.best(filter, points, Goal(runs=tuning.RUNS, allows_solvers=False))
+    if best.is_hopeless and not tuner.is_pinned:
+        return None
+    current = try_out(filter, points)
+    grows = best.filter.state_particles > LEAST_GROWTH * filter.state_particles
+    saves = (
+        best.filter.name != filter.name and 2 * best.cost * best.risk < current.cost * current.risk
+    )
+    return best.filter if saves or (grows and current.variance > MEASURABLE) else filter
 
 
 def _redrawn(
     context: Context, particles: Particles, filter: Filter, size: int
 ) -> tuple[Particles, Proposal, Particles]:
-    """The particles to move, a proposal fitted to them, and its draws for the first sweep.
+    """Returns the particles to move, a proposal fitted to them, and its draws for the first sweep.
 
     Such draws are also an importance sample. They take the particles' place if the filter must
     change, or if they turn up a region that the particles have lost.
@@ -52,7 +74,7 @@ def _redrawn(
         return proposal, importance_sample(context, filter, proposal, size, stop, like.power)
 
     proposal, fresh = draw(particles, filter)
-    for _ in range(tuning.MOST_REDRAWS):
+    for _ in range(tuning.MOST_SWEEPS):
         found_more = fresh.log_evidence > particles.log_evidence + tuning.LOST_MASS
         if fresh.ess == 0 or (fresh.filter == particles.filter and not found_more):
             break
@@ -75,7 +97,7 @@ def resample_and_move(
     level += np.log(tuning.HEATED_SHARE)
 
     def heat(some: Particles) -> Floats:
-        """The log of the mixture over the target."""
+        """Returns the log of the mixture over the target."""
         ratios: Floats = np.logaddexp(0, level + powered(some.log_targets, tuning.HEATED_POWER - 1))
         return ratios
 

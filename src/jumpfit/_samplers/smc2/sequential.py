@@ -72,17 +72,16 @@ def step(context: Context, state: State, rows: Step) -> tuple[State, Info]:
         particles = _rescued(context, state, particles, rows)
     lowest_ess, acceptance = particles.at_power(1).ess, np.nan
     for stage in count():
-        schedule = schedule.without_moves_if(context, tuner.is_too_noisy)
+        schedule = replace(schedule, is_late=not context.time_limit.allows_searching)
         # 2(b). Weigh by the row's factor, or by as much of it as the particles can bear.
         particles = particles.at_power(schedule.next_power(particles, stage))
         # 3. If the effective sample size is low, resample and move.
         if schedule.needs_refresh(particles):
-            tuner, schedule, particles, acceptance = refresh(context, tuner, schedule, particles)
+            schedule, particles, acceptance = refresh(context, tuner, schedule, particles)
         if particles.power == 1:
             break
-    return replace(state, tuner=tuner, schedule=schedule, particles=particles), Info(
-        lowest_ess, acceptance, stage
-    )
+    info = Info(lowest_ess, acceptance, stage)
+    return replace(state, schedule=schedule, particles=particles), info
 
 
 def run_pass(
@@ -99,7 +98,7 @@ def run_pass(
         history += entries(context.space, rows, before.particles, state.sample, info)
         # Tempering at the first row tells of a vague prior, and not of the row.
         is_harder = before.particles is not None and info.stages > most_stages
-        if not before.schedule.has_stopped_moving and (state.tuner.is_too_noisy or is_harder):
+        if not before.schedule.has_stopped_moving and (state.schedule.is_too_noisy or is_harder):
             state, most_stages = replace(state, hardest=rows), info.stages
         if state.schedule.has_stopped_moving and rows.position != problem.end:
             state = _thinned(context, state)
@@ -112,7 +111,7 @@ def run_pass(
     last = sum(state.position)
     context.route.append(f"SMC² over {f'rows {first:,} to' if last > first else 'row'} {last:,}")
     if state.schedule.has_stopped_moving:
-        cause = "the likelihood was too noisy" if state.tuner.is_too_noisy else "time was short"
+        cause = "the likelihood was too noisy" if state.schedule.is_too_noisy else "time was short"
         context.route.append(f"its moves stopped, as {cause}")
     return replace(state, history=tuple(history))
 
@@ -120,7 +119,7 @@ def run_pass(
 def _drawn(
     context: Context, before: Particles | None, filter: Filter, size: int, rows: Step
 ) -> Particles:
-    """Fresh particles like those `before`, or like the prior, with the last row at power 0."""
+    """Draws particles like those `before`, or like the prior, with the last row at power 0."""
     proposal = proposal_like(context, before) if before else Proposal.around_prior(context.space)
     return importance_sample(context, filter, proposal, size, rows.position, power=0)
 
@@ -128,16 +127,16 @@ def _drawn(
 def _rescued(context: Context, state: State, particles: Particles, rows: Step) -> Particles:
     """When every filter has died, draws the particles again with stronger and stronger ones."""
     while not particles.ess:
-        stronger = state.tuner.stronger(particles)
-        size = state.schedule.size * (1 if stronger else tuning.LAST_RESCUE)
-        particles = _drawn(context, state.particles, stronger or particles.filter, size, rows)
+        stronger = state.tuner.stronger(particles.filter, particles.outcomes)
+        filter = stronger or particles.filter
+        particles = _drawn(context, state.particles, filter, state.schedule.size, rows)
         if not stronger and not particles.ess:
             raise unexplained_row(context, state.particles, particles, rows)
     return particles
 
 
 def _thinned(context: Context, state: State) -> State:
-    if state.particles is None or len(state.particles) <= tuning.UNMOVED_PARTICLES:
+    if state.particles is None or len(state.particles) <= tuning.FEW_PARTICLES:
         return state
-    few = state.particles.resampled(context.rng, tuning.UNMOVED_PARTICLES)
+    few = state.particles.resampled(context.rng, tuning.FEW_PARTICLES)
     return replace(state, schedule=replace(state.schedule, has_resampled=True), particles=few)

@@ -1,28 +1,24 @@
-"""The constants of SMC²: the sequential pass, its moves, and the published algorithm."""
+"""The constants of SMC²: the sequential pass and its moves."""
 
-PARTICLES, PARTICLES_PER_DIMENSION = 600, 80
+PARTICLES, PARTICLES_PER_DIMENSION = 560, 80
 """The pass only has to find the posterior, and these are enough to fit a mixture to it."""
 SWEEP_WORK = 5e8
-"""Once a sweep over the particles would cost more, the pass takes fewer."""
-LEAST_PARTICLES, LEAST_PER_DIMENSION = 250, 40
-"""However costly they are: a refresh must leave some 100 effective ones to fit its proposal."""
-UNMOVED_PARTICLES = 64
-"""Once refreshing has stopped, the rest of the rows are taken in as cheaply as can be."""
+"""Once a sweep over the particles would cost more, the pass takes fewer, down to a half."""
+RUNS = 2000
+"""The runs expected of a filter that the pass changes to."""
+FEW_PARTICLES = 64
+"""Where no answer can be had, these are enough to show how things stand."""
 
 REFRESH_BELOW = 0.4
 """In ESS over particles. Under the usual half, since heated particles hold it down."""
-TEMPER_BELOW, TEMPER_TO = 0.12, 0.24
-"""A row that would leave less ESS than the first is taken in by stages that leave the second."""
+TEMPER_BELOW = 0.12
+"""A row that would leave less ESS is taken in by stages that leave twice as much."""
 MOST_STAGES = 40
 """Each stage narrows the target a few times over, so a row that needs more is never explained."""
-LAST_RESCUE = 4
-"""Times the usual number of particles, when all have died and no stronger filter is left to try."""
 LOST_MASS = 2.5
 """In nats of evidence that fresh draws find and the particles lack. Noise seldom gives as much."""
-MOST_REDRAWS = 6
-"""In one refresh. Each must gain `LOST_MASS`, so they seldom go on."""
 DEFENSIVE = 0.3
-"""The share of wide draws in the pass's proposal: large, as the next rows may move the target."""
+"""The share of wide draws in a search's proposal: large, as the target may yet move."""
 
 HEATED_POWER = 0.25
 """Heated particles follow the target to this power, at which a mode 12 nats down is only 3."""
@@ -34,7 +30,7 @@ ENOUGH_TRAVEL = 0.45
 LONGEST_JUMP = 2
 """On the same scale. Longer jumps, as of heated particles, must not pass for the rest moving."""
 MOST_SWEEPS = 8
-"""Of moves in one refresh. The last stage mends what they leave."""
+"""Of moves or of fresh draws, in one refresh. The last stage mends what they leave."""
 
 PUBLISHED_PARTICLES, PUBLISHED_STATE_PARTICLES = 5000, 10
 PUBLISHED_ESS_THRESHOLD, PUBLISHED_ACCEPTANCE_THRESHOLD = 0.5, 0.2
