@@ -1,6 +1,7 @@
 """The twisted filter: unbiased whatever ψ is, and quiet where ψ is good."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from jumpfit._filters.approximation import Approximation
 from jumpfit._filters.base import Batch, log_likelihoods
 from jumpfit._filters.problem import Problem
 from jumpfit._filters.twisted import TwistedFilter
+from jumpfit._kernel.guides import psi
 from jumpfit._kernel.processes.jump import event_loop
 
 SEIR = {
@@ -146,3 +148,64 @@ def test_networks_with_little_to_smooth(observed, reaction, chance):
     )
     found = jf.log_likelihood(model, {"time": [1], "y": [3]}, filter="twisted", seed=1)
     assert found == pytest.approx(np.log(chance), abs=1e-5)
+
+
+def lies_low(found, truth, truth_error=0):
+    """Whether the mean log is further down than a log-normal estimate of that variance would be."""
+    return truth - found.mean() > found.var() + 4 * np.hypot(stats.sem(found), truth_error)
+
+
+def test_an_outbreak_that_runs_to_its_end():
+    folder, at = Path(__file__).parents[1] / "faults/inputs", {"b": 2, "latent": 10, "prod": 3.8}
+    found = jf.log_likelihood(
+        *files("fade-out", folder), at, filter="twisted", state_particles=128, repeats=40, seed=1
+    )
+    assert not lies_low(found, -138.02, 0.05)
+    assert abs(errors_off(found, -138.02, truth_error=0.05, worst_error=0.2)) < 4
+
+
+def ending_outbreak(seed, **changes):
+    """A random outbreak with stages, whose last susceptibles go long before its last row."""
+    rng = np.random.default_rng(seed)
+    size, stages = rng.choice([40, 1200]), rng.integers(2, 5)
+    model = jf.Model(
+        start=0,
+        species={"S": int(size), "E": 0, "I": 4},
+        reactions={
+            "infection": f"S -> E @ {rng.uniform(4, 7) / size} * I",
+            "onset": f"E -> I @ Erlang(stages={stages}, mean={rng.uniform(2, 5)})",
+            "recovery": "I -> 0 @ 1 / 3",
+        },
+        observations={"cases": "count(onset)"},
+        **changes,
+    )
+    return model, jf.simulate(model, range(1, 51), seed=seed).observed.isel(run=0).to_pandas()
+
+
+def is_too_low(model, table):
+    options = {"state_particles": 256, "repeats": 16, "seed": 1}
+    found, other = (
+        jf.log_likelihood(model, table, filter=name, **options)
+        for name in ("twisted", "guided-lna")
+    )
+    return lies_low(found, other.mean(), stats.sem(other))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_its_level_holds_in_random_outbreaks_that_end(seed):
+    assert not is_too_low(*ending_outbreak(seed))
+
+
+@pytest.mark.thorough
+def test_roots_that_bend_a_conserved_sum_fail_that(monkeypatch):
+    monkeypatch.setattr(psi, "conserved_sums", lambda *_: [])
+    assert any(is_too_low(*ending_outbreak(seed, name="its own kernel")) for seed in range(4))
+
+
+@pytest.mark.thorough
+def test_hagelloch(shared):
+    at, options = {"b": 2, "latent": 10, "prod": 3.8}, {"state_particles": 2048, "repeats": 24}
+    found = jf.log_likelihood(
+        *files("hagelloch", shared / "cases"), at, filter="twisted", seed=1, **options
+    )
+    assert abs(errors_off(found, -211.17, truth_error=0.2, worst_error=0.3)) < 4

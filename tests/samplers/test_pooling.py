@@ -80,10 +80,12 @@ def test_so_they_are_by_nested_draws_with_a_noisy_filter(noisy_fit):
     assert abs(noisy_fit.log_evidence - answer()[1]) < 4 * noisy_fit.log_evidence_se <= 0.2
 
 
-def test_a_planted_choice_of_inner_draws_at_random_is_caught(monkeypatch):
+def test_a_planted_choice_of_inner_draws_at_random_is_caught(monkeypatch, noisy_fit):
+    """The fault inflates its own errors, so it is judged by those of a sound fit."""
     monkeypatch.setattr(nested, "_by_weight", lambda rng, logs: np.zeros(logs[:, 0].shape, int))
     monkeypatch.setattr(tuning, "WIDE_SHARE", 0.5)
-    assert distances(jf.fit(model_with(), TABLE, seed=1, filter="bootstrap")).max() > 4
+    means = jf.fit(model_with(), TABLE, seed=1, filter="bootstrap").summary()["mean"][2:8]
+    assert (abs(means - answer()[0][2:]) / noisy_fit.summary().mcse[2:8]).max() > 4
 
 
 def test_the_draws_correct_a_proposal_from_sites_that_err(monkeypatch):

@@ -5,11 +5,18 @@ from dataclasses import dataclass
 
 from jumpfit._kernel.builder import KernelBuilder
 from jumpfit._kernel.guides.base import GuideInput
+from jumpfit._kernel.guides.coordinates import (
+    conserved_sums,
+    in_logs,
+    in_roots,
+    shares_of,
+    with_sum_kept,
+)
 from jumpfit._kernel.hidden import Leaning, no_leaning
 from jumpfit._kernel.ir import maths
-from jumpfit._kernel.ir.values import BOOL, F32, F64, I64, Operand, Value, dot, maximum, where
+from jumpfit._kernel.ir.values import BOOL, F32, F64, I64, Operand, Value, dot, where
 from jumpfit._kernel.timeline import Segment
-from jumpfit._kernel.twisting.gaussians import transition
+from jumpfit._kernel.twisting.gaussians import Vector, transition
 from jumpfit._kernel.twisting.linearising import Shape, linearisation_of
 from jumpfit._kernel.twisting.reporting import SplitNetwork
 from jumpfit._kernel.twisting.table import GRID_FIELDS, Grid, Record, record_size
@@ -34,8 +41,6 @@ _FIRM = Trust(0.75, 0.85, 0.3, 20.0)
 """Where every column is exact. Small counts are more skewed than the smoother allows for."""
 _WARY = Trust(0.75, 0.7, 0.6, 3.0)
 """Elsewhere a bolder guide shuns paths that matter, and its weights have heavy tails."""
-_ROOT_OFFSET = 0.4
-"""√(x + 0.4) has nearly constant variance for a Poisson count (Anscombe 1948)."""
 
 
 class PsiTable:
@@ -50,6 +55,7 @@ class PsiTable:
         assert isinstance(builder.network, SplitNetwork)
         self._code = code = builder.code
         self.linear, self.trust = linearisation_of(builder.network), _trust_in(builder.network)
+        self.sums = conserved_sums(builder.network, self.linear.names)
         self._record_size = record_size(self.linear)
         self._tables, self._starts = code.array("tables"), code.array("starts", I64)
         self._sound, self._is_sound = code.array("sound", I64), code.variable(False, BOOL)
@@ -70,13 +76,18 @@ class PsiTable:
         offset = self._start.value + grid.first + step * self._record_size
         return Record(self._tables + offset, len(self.linear.names))
 
-    def _shift(self, state: Mapping[str, Value], centre: Sequence[Value]) -> list[Value]:
-        """From the reference path, in coordinates that give ψ suitable tails."""
-        bent = in_logs if self.linear.processes else in_roots
-        return [
-            (state[name] - x).to(F32) if name in self.linear.processes else bent(state[name], x)
-            for name, x in zip(self.linear.names, centre, strict=True)
+    def _shift(self, state: Mapping[str, Value], centre: Sequence[Value]) -> Vector:
+        """Returns the way from the reference path, in the coordinates that ψ is read in."""
+        names, processes = self.linear.names, self.linear.processes
+        bend = in_logs if processes else in_roots
+        plain = [(state[name] - x).to(F32) for name, x in zip(names, centre, strict=True)]
+        shift: Vector = [
+            plain[k] if name in processes else bend(state[name], centre[k])
+            for k, name in enumerate(names)
         ]
+        for group in self.sums:
+            shift = with_sum_kept(shift, plain, group, shares_of(group, centre))
+        return shift
 
     def log_value(self, given: GuideInput, counts: Mapping[str, Value]) -> Value:
         record = self.record(self.grid(given.segment), 0)
@@ -134,15 +145,3 @@ def _trust_in(network: SplitNetwork) -> Trust:
     if not is_plain or not all(map(is_linear_gaussian, signals)):
         return _WARY
     return _FIRM if all(signal.is_exact for signal in signals) else _BOLD
-
-
-def in_roots(count: Value, centre: Value) -> Value:
-    """count − centre near the centre, but growing as √count. ψ then has tails that suit counts."""
-    root = maths.sqrt(centre + _ROOT_OFFSET)
-    return (maths.sqrt(maximum(count, 0) + _ROOT_OFFSET) - root) * (2 * root)
-
-
-def in_logs(count: Value, centre: Value) -> Value:
-    """The same, growing as the log: noise in a rate multiplies a count."""
-    scale = centre + 1
-    return maths.log_positive(maximum((count + 1) * (1 / scale), 1e-30).to(F32)) * scale

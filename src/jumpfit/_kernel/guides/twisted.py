@@ -10,19 +10,31 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 from jumpfit._kernel.builder import KernelBuilder
 from jumpfit._kernel.guides.aiming import Foreseeing
 from jumpfit._kernel.guides.base import GuideInput
+from jumpfit._kernel.guides.coordinates import in_roots, shares_of, with_sum_kept
 from jumpfit._kernel.guides.profile import Piece
-from jumpfit._kernel.guides.psi import PsiTable, Trust, in_roots
+from jumpfit._kernel.guides.psi import PsiTable, Trust
 from jumpfit._kernel.hidden import Leaning
-from jumpfit._kernel.ir.values import BOOL, F32, Operand, Value, clip, dot, maximum, where
+from jumpfit._kernel.ir.values import (
+    BOOL,
+    F32,
+    Operand,
+    Value,
+    clip,
+    dot,
+    maximum,
+    times,
+    total_of,
+    where,
+)
 from jumpfit._kernel.network import Ceiling
 from jumpfit._kernel.processes.base import Forced, Steering, Stretch
 from jumpfit._kernel.timeline import TimelineReader
 from jumpfit._kernel.twisting.gaussians import Psi, Vector, plus, times_vector
-from jumpfit._kernel.twisting.reporting import SplitNetwork
 from jumpfit._kernel.twisting.table import Record
 from jumpfit._model.language.expressions import Number
 from jumpfit._model.parts import Counter
@@ -44,6 +56,15 @@ class _Window:
     velocity: Sequence[Value]
     half: Value
     """Of its length."""
+    sums: Sequence["_Sum"]
+
+
+class _Sum(NamedTuple):
+    """A conserved sum, with the line along which it is restored and ψ's curvature times that."""
+
+    group: Sequence[int]
+    shares: Vector
+    curving: Vector
 
 
 class Twisted(Foreseeing):
@@ -51,7 +72,10 @@ class Twisted(Foreseeing):
         super().__init__(builder, timeline)
         self.preweight = self._table = table = PsiTable(builder)
         self._names, self._trust = table.linear.names, table.trust
-        self._straight = _straight_counts(table.linear.network)
+        self._straight = _straight_counts(table)
+        self._bent_sums = [
+            group for group in table.sums if {self._names[k] for k in group} - self._straight
+        ]
         self._fixed: dict[int, Ceiling] = {
             j: ceiling
             for ceiling in reversed(self.network.ceilings)
@@ -78,12 +102,10 @@ class Twisted(Foreseeing):
             velocity = [
                 (b - a) / (end - start) for a, b in zip(first.state, last.state, strict=True)
             ]
-            window = _Window(
-                _tempered(middle.psi, self._trust.tilt_power, self._table.is_sound),
-                middle.state,
-                velocity,
-                (end - start) * 0.5,
-            )
+            psi = _tempered(middle.psi, self._trust.tilt_power, self._table.is_sound)
+            lines = ((group, shares_of(group, middle.state)) for group in self._bent_sums)
+            sums = [_Sum(*line, times_vector(psi.curvature, line[1])) for line in lines]
+            window = _Window(psi, middle.state, velocity, (end - start) * 0.5, sums)
             for piece in self.profile.pieces(start, end, aim):
                 forced = [self._forced(given, piece, j, first, last) for j in self._fixed]
                 steer = partial(self._steer, given, window, end - piece.end, forced)
@@ -144,13 +166,24 @@ class Twisted(Foreseeing):
             return in_roots(window.state[k] + shift[k] + step, window.state[k])
 
         here = [coordinate(k, 0) for k in range(len(shift))]
-        slope, tilts = window.psi.slope_at(here), []
+        kept: Vector = here
+        for each in window.sums:
+            kept = with_sum_kept(kept, shift, each.group, each.shares)
+        slope, tilts = window.psi.slope_at(kept), []
+        along = [dot(slope, each.shares) for each in window.sums]
         for change in map(self._change, range(len(hazards))):
             jump = [
                 coordinate(k, step) - here[k] if step and name not in self._straight else step
                 for k, (name, step) in enumerate(zip(self._names, change, strict=True))
             ]
-            tilt = _tilt(window.psi, slope, jump, self._trust) if any(change) else None
+            rise = dot(slope, jump) - dot(times_vector(window.psi.curvature, jump), jump) * 0.5
+            for (group, shares, curving), pull in zip(window.sums, along, strict=True):
+                # A firing that changes two sums is forced, so their cross term is never needed.
+                lost = total_of(change[k] - jump[k] for k in group)
+                rise += times(
+                    lost, pull - dot(curving, jump) - times(lost, dot(curving, shares)) * 0.5
+                )
+            tilt = _tilt(rise, self._trust) if isinstance(rise, Value) else None
             tilts.append(1.0 if tilt is None else tilt.to(left.type.kind))
         for one in forced:
             j = one.reaction
@@ -170,18 +203,22 @@ class Twisted(Foreseeing):
             yield j, {tally: 1.0}, self.code.value(True, BOOL)
 
 
-def _straight_counts(network: SplitNetwork) -> set[str]:
-    """Those that tilts take as they are, and not by their roots.
+def _straight_counts(table: PsiTable) -> set[str]:
+    """Returns those that tilts take as they are, and not by their roots.
 
     ψ is sharp along observed sums and flat along fast exchanges, and roots would bend both lines.
-    In a large count, they change nothing.
+    In a large count they change nothing. In a conserved sum they help only beside a large count.
     """
+    network, names = table.linear.network, table.linear.names
     observed = set().union(*(signal.moments[0].names for _, signal in network.signals))
     directions = network.directions
     reversible = [directions.changes[k] for k, sign in directions.of_reactions if sign < 0]
     starts = ((name, start.moments[0]) for name, start in network.model.species.items())
-    large = (name for name, mean in starts if isinstance(mean, Number) and mean.value > _LARGE)
-    return observed.union(large, network.model.processes, *reversible)
+    large = {name for name, mean in starts if isinstance(mean, Number) and mean.value > _LARGE}
+    sums = ({names[k] for k in group} for group in table.sums)
+    return observed.union(
+        large, network.model.processes, *reversible, *filter(large.isdisjoint, sums)
+    )
 
 
 def _tempered(psi: Psi, power: float, is_sound: Value) -> Psi:
@@ -193,9 +230,8 @@ def _tempered(psi: Psi, power: float, is_sound: Value) -> Psi:
     return Psi(0.0, scaled(psi.slope), list(map(scaled, psi.curvature)))
 
 
-def _tilt(psi: Psi, slope: Vector, jump: Vector, trust: Trust) -> Value:
-    """ψ after a jump over ψ before it, with (1 + x / 4)⁴ as a cheap stand-in for exp x."""
-    log_ratio = dot(slope, jump) - dot(times_vector(psi.curvature, jump), jump) * 0.5
+def _tilt(log_ratio: Value, trust: Trust) -> Value:
+    """Returns ψ after a jump over ψ before it, with (1 + x / 4)⁴ as a cheap stand-in for exp x."""
     root = clip(1 + log_ratio * 0.25, trust.least_tilt**0.25, trust.greatest_tilt**0.25)
     square = root * root
     return square * square

@@ -55,6 +55,7 @@ def to_tolerance(
     pilot: int = tuning.LEAST_DRAWS,
     known: float = 0,
     margin: float = tuning.MARGIN,
+    fewest: float = 0,
     most_work: float = math.inf,
 ) -> S:
     """Returns `margin` times the draws that seem needed, or gives way if they need `most_work`.
@@ -73,8 +74,7 @@ def to_tolerance(
         known += weighing.ess(draws.extend(pilot).log_weights)
         wanted = min(draws.needed * margin / tuning.MOST_GROWTH, tuning.RUNS * least)
         draws.set_aside()
-    cheap = min(tuning.CHEAP_DRAWS, tuning.CHEAP_WORK / source.work)
-    total = first = max(wanted, least, cheap, tuning.LEAST_DRAWS)
+    total = first = max(wanted, least, fewest, tuning.LEAST_DRAWS)
     most, restarts = max(least / tuning.LEAST_EFFICIENCY, tuning.CHEAP_DRAWS), 0
     while True:
         sample, needed = draws.extend(total, most), draws.needed

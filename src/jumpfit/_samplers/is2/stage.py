@@ -32,7 +32,8 @@ def sample_posterior(
     if source.trial.is_hopeless and not tuner.is_pinned:
         # No number of draws makes up for such a filter. These show the user how things stand.
         return Draws(context, source).extend(pilot)
-    return to_tolerance(context, source, pilot, found.ess * found.are_independent, margin)
+    cheap = min(tuning.CHEAP_DRAWS, tuning.CHEAP_WORK / source.work)
+    return to_tolerance(context, source, pilot, found.ess * found.are_independent, margin, cheap)
 
 
 def final_filter(tuner: Tuner, found: Particles, runs: float) -> Trial:
