@@ -6,8 +6,8 @@ from scipy import signal, stats
 
 import jumpfit as jf
 from jumpfit._samplers.diagnostics.chains import chain_statistics
-from jumpfit._samplers.proposals.fitting import fit_mixture
 from jumpfit._samplers.proposals.mixture import Proposal
+from jumpfit._samplers.proposals.normals import fit_mixture
 from jumpfit._samplers.proposals.student import Student
 from jumpfit._samplers.space import Space
 from jumpfit._samplers.weights import normalised, pareto_k

@@ -26,8 +26,8 @@ from jumpfit._samplers.is2 import stage
 from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.is2.draws import Draws
 from jumpfit._samplers.particles import Particles
-from jumpfit._samplers.proposals.fitting import fit_mixture
 from jumpfit._samplers.proposals.mixture import Proposal
+from jumpfit._samplers.proposals.normals import fit_mixture
 from jumpfit._samplers.proposals.student import Student
 from jumpfit._samplers.settings import Settings
 from jumpfit._samplers.smc2 import refresh

@@ -10,7 +10,7 @@ from scipy import special, stats
 import jumpfit as jf
 from jumpfit._data.reading import read_data
 from jumpfit._samplers.tuning import is2
-from jumpfit._samplers.tuning import paths as tuning
+from jumpfit._samplers.tuning import predictions as tuning
 
 
 @pytest.mark.thorough

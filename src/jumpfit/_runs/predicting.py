@@ -26,7 +26,7 @@ from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.is2.stage import final_filter
 from jumpfit._samplers.proposals.mixture import Proposal
 from jumpfit._samplers.tuning import is2
-from jumpfit._samplers.tuning import paths as tuning
+from jumpfit._samplers.tuning import predictions as tuning
 from jumpfit._samplers.tuning.filters import UNTUNED_SIZE
 from jumpfit._samplers.tuning.smc2 import FEW_PARTICLES
 

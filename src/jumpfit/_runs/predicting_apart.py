@@ -20,7 +20,7 @@ from jumpfit._samplers.adaptation.trials import Goal
 from jumpfit._samplers.adaptation.tuner import TrialPoints, Tuner
 from jumpfit._samplers.context import Context
 from jumpfit._samplers.inference import Inference
-from jumpfit._samplers.tuning import paths as tuning
+from jumpfit._samplers.tuning import predictions as tuning
 from jumpfit._samplers.tuning.search import MANY_SERIES
 
 

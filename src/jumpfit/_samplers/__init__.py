@@ -3,7 +3,7 @@
 Each part imports only from those above it:
 
     tuning/       every constant with its reason, and how `max_time` is shared out
-    proposals/    mixtures fitted to weighted points
+    proposals/    mixtures fitted to weighted points, and the map that bends them
     context.py    what a sampler works with, and how it runs filters at parameter particles
     adaptation/   which filter, of what size, and when to temper or refresh
     diagnostics/  errors, warnings and the causes of failure

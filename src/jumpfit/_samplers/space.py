@@ -31,7 +31,7 @@ class Space:
 
     @classmethod
     def of(cls, model: Model, names: Iterable[str] | None = None) -> "Space":
-        """By default, of the parameters that all the series share."""
+        """Returns the space of these parameters, or of those that all the series share."""
         if names is None:
             names = (name for name in model.priors if name not in model.per_series)
         priors = {name: model.priors[name].at(model.fixed) for name in names}
@@ -40,7 +40,7 @@ class Space:
 
     @classmethod
     def of_logs(cls, model: Model) -> "Space":
-        """The paper's scale: the log of whatever cannot be negative."""
+        """Returns the paper's scale: the log of whatever cannot be negative."""
         space = cls.of(model)
         lower = np.array([0 if prior.lower >= 0 else -np.inf for prior in space.priors.values()])
         return replace(space, lower=lower - space._are_whole / 2, upper=np.full(len(lower), np.inf))
@@ -65,7 +65,7 @@ class Space:
         return np.where(np.isfinite(self.lower) | np.isfinite(self.upper), inside, values)
 
     def _unfold(self, points: Floats) -> tuple[Floats, Floats]:
-        """The values, and the log of their slope along each axis."""
+        """Returns the values, and the log of their slope along each axis."""
         has_lower, has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
         cases = [has_lower & has_upper, has_lower, has_upper]
         width = self.upper - self.lower
@@ -90,7 +90,7 @@ class Space:
     def log_prior(
         self, points: Floats, given: Given | None = None, given_log_prior: Floats | float = 0
     ) -> Floats:
-        """The prior's density on this scale, `given` any other parameters that it needs."""
+        """Returns the prior's density on this scale, `given` any other parameters it needs."""
         values, log_slopes = (np.moveaxis(each, -1, 0) for each in self._unfold(points))
         named = {**(given or {}), **dict(zip(self.priors, values, strict=True))}
         slopes, total = dict(zip(self.priors, log_slopes, strict=True)), np.zeros(points.shape[:-1])
@@ -110,7 +110,7 @@ class Space:
         return np.where(np.isfinite(total), total, -np.inf)
 
     def points_among(self, named: Mapping[str, Floats], rng: np.random.Generator) -> Floats:
-        """Of its own parameters, from the values of all the model's by name."""
+        """Returns points of its own parameters, from the values of all the model's by name."""
         none = np.empty((len(named[next(iter(self.model.priors))]), 0))
         return self.points(np.hstack([none, *(named[name] for name in self.priors)]), rng)
 

@@ -11,7 +11,7 @@ def log_mean(log_weights: Floats) -> float:
 
 
 def normalised(log_weights: Floats) -> Floats:
-    """Weights that sum to 1. At least one must be positive."""
+    """Returns weights that sum to 1. At least one must be positive."""
     weights: Floats = np.exp(log_weights - log_weights.max())
     return weights / float(weights.sum())
 
@@ -27,7 +27,7 @@ def powered(log_weights: Floats, power: float) -> Floats:
 
 
 def largest_power(base: Floats, log_factors: Floats, most: float, least_ess: float) -> float:
-    """The highest power of the factors, up to `most`, that leaves this effective sample size."""
+    """Returns the highest power of the factors, up to `most`, that leaves this ESS."""
     if ess(base + powered(log_factors, most)) >= least_ess:
         return most
     low, high = np.log(most) - 60, np.log(most)
@@ -46,7 +46,7 @@ def systematic(rng: np.random.Generator, weights: Floats, count: int) -> Ints:
 
 
 def moments(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The mean and SD of each column. Draws without weight do not count, whatever they hold."""
+    """Returns each column's mean and SD. Draws without weight do not count, whatever they hold."""
     values, weights = values[weights > 0], weights[weights > 0]
     with np.errstate(all="ignore"):
         mean = values[0] + weights @ (values - values[0])
@@ -54,12 +54,12 @@ def moments(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def quantiles(values: Floats, weights: Floats, levels: list[float]) -> Floats:
-    """On (level, column)."""
+    """Returns them on (level, column)."""
     return np.quantile(values, levels, axis=0, weights=weights, method="inverted_cdf")
 
 
 def errors_of_means(values: Floats, weights: Floats, blocks: Ints | None = None) -> Floats:
-    """By the delta method, for independent draws, or for draws in independent blocks."""
+    """Uses the delta method, for independent draws, or for draws in independent blocks."""
     counted = weights > 0
     with np.errstate(all="ignore"):
         terms = weights[counted, None] * (values[counted] - moments(values, weights)[0])
@@ -75,7 +75,7 @@ def error_of_log_mean(weights: Floats, blocks: Ints | None = None) -> float:
 
 
 def pareto_k(weights: Floats) -> float:
-    """The shape of the weights' tail: above 0.7, their mean converges too slowly to be trusted.
+    """Returns the shape of the weights' tail. Above 0.7, their mean converges too slowly.
 
     The tail is that of Vehtari and others (2024), and the estimate Zhang and Stephens's (2009).
     """

@@ -41,10 +41,10 @@ class Linearisation:
     """Of the drift, in one segment."""
 
     def __init__(self, network: SplitNetwork) -> None:
-        self.network, self.names = network, _felt(network)
+        self.network, self.names = network, _relevant(network)
         changes = [{n: by for n, by in c.items() if n in self.names} for c in network.changes]
-        self._felt_reactions = [j for j, change in enumerate(changes) if change]
-        self._reactions = [network.reactions[j] for j in self._felt_reactions]
+        self._relevant_reactions = [j for j, change in enumerate(changes) if change]
+        self._reactions = [network.reactions[j] for j in self._relevant_reactions]
         self._directions = Directions([change for change in changes if change])
         self._counters = [c.name for c in network.counters if c.name in self.names]
         self._assignments = [
@@ -126,7 +126,7 @@ class Linearisation:
         by_name = [directions.net(column) for column in zip(*slopes, strict=True)]
         return directions.net(own), directions.gross(hazards), list(zip(*by_name, strict=True))
 
-    def bustle(self, scope: Scope, state: Sequence[Value]) -> tuple[Operand, Operand]:
+    def activity(self, scope: Scope, state: Sequence[Value]) -> tuple[Operand, Operand]:
         """The total hazard, and the rate at which the hazards change through their own firings."""
         _, gross, slopes = self._rates(*self._floored(scope, state))
         pairs = zip(slopes, self.drift_shapes, strict=True)
@@ -212,7 +212,7 @@ class StepLinearisation(Linearisation):
     @cached_property
     def _moments(self) -> list[tuple[Expr, Expr]]:
         firings = Scheme(self.network).mean_firings
-        return [firings[j] for j in self._felt_reactions]
+        return [firings[j] for j in self._relevant_reactions]
 
     @property
     def _flows(self) -> list[Expr]:
@@ -228,23 +228,27 @@ class StepLinearisation(Linearisation):
     @property
     def direction_of(self) -> dict[int, tuple[int, int]]:
         """For each reaction that can bear on a row: the drift's move along it, and its sign."""
-        return dict(zip(self._felt_reactions, self._directions.of_reactions, strict=True))
+        return dict(zip(self._relevant_reactions, self._directions.of_reactions, strict=True))
 
 
 def linearisation_of(network: SplitNetwork) -> Linearisation:
     return (Linearisation if network.model.step is None else StepLinearisation)(network)
 
 
-def _felt(network: SplitNetwork) -> list[str]:
-    felt = set().union(*(signal.names for _, signal in network.signals))
-    felt |= {name for rule in network.interventions for name in rule.when.names}
+def _relevant(network: SplitNetwork) -> list[str]:
+    relevant = set().union(*(signal.names for _, signal in network.signals))
+    relevant |= {name for rule in network.interventions for name in rule.when.names}
     size = 0
-    while size < (size := len(felt)):
-        felt = felt.union(*(fresh.names for name, fresh in network.resets.items() if name in felt))
+    while size < (size := len(relevant)):
+        relevant = relevant.union(
+            *(fresh.names for name, fresh in network.resets.items() if name in relevant)
+        )
         for reaction, change in zip(network.reactions, network.changes, strict=True):
-            if not felt.isdisjoint(change):
-                felt |= reaction.hazard.names
-                felt |= reaction.reactants.keys() if network.model.step else set()
+            if not relevant.isdisjoint(change):
+                relevant |= reaction.hazard.names
+                relevant |= reaction.reactants.keys() if network.model.step else set()
         for rule in network.interventions:
-            felt = felt.union(*(new.names for n, new in rule.assignments.items() if n in felt))
-    return [name for name in network.state if name in felt]
+            relevant = relevant.union(
+                *(new.names for n, new in rule.assignments.items() if n in relevant)
+            )
+    return [name for name in network.state if name in relevant]

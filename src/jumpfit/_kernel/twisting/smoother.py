@@ -166,7 +166,7 @@ class SmootherWriter:
             yield segment.opening, length
             return
         with code.when(self._pass.value.equals(0)):
-            hazard, speed = self._linear.bustle(scope.given(segment.inside), _values(self._state))
+            hazard, speed = self._linear.activity(scope.given(segment.inside), _values(self._state))
             windows = maths.sqrt(length * hazard * (1 / self._firings_in_a_window))
             windows = maths.ceil(clip(windows, 1, pairs))
             half = clip(maths.ceil(length * speed * 0.5 / windows), 1, maths.floor(pairs / windows))

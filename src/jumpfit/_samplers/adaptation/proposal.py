@@ -16,7 +16,7 @@ from jumpfit._samplers.tuning import is2 as tuning
 
 
 def fit_proposal(context: Context, samples: Sequence[Particles]) -> Proposal:
-    """Each sample counts by its effective size."""
+    """Fits a proposal to the samples, each of which counts by its effective size."""
     kept = [sample for sample in samples if sample.ess]
     points = np.concatenate([sample.points for sample in kept])
     log_weights = np.concatenate([_for_fitting(s.points, s.log_weights) for s in kept])
@@ -29,7 +29,7 @@ def fit_proposal(context: Context, samples: Sequence[Particles]) -> Proposal:
 
 
 def _for_fitting(points: Floats, log_weights: Floats) -> Floats:
-    """Log weights that sum to the effective number of distinct points.
+    """Returns log weights that sum to the effective number of distinct points.
 
     The largest are cut down. They are mostly a filter's luck, and would drown all the rest.
     """
@@ -42,7 +42,7 @@ def _for_fitting(points: Floats, log_weights: Floats) -> Floats:
 
 
 def _log_leverage(space: Space, points: Floats, log_weights: Floats) -> Floats:
-    """How much an error in each point's weight would count toward the worst error of a mean.
+    """Returns how much an error in each point's weight would add to the worst error of a mean.
 
     The best proposal is the posterior times this. It reaches further into skewed tails.
     """

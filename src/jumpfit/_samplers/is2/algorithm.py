@@ -17,7 +17,7 @@ def importance_sample(
     stop: Position,
     power: float = 1,
 ) -> Particles:
-    """The IS² of Tran, Scharth, Pitt and Kohn (2014), on the rows up to `stop`.
+    """Runs the IS² of Tran, Scharth, Pitt and Kohn (2014), on the rows up to `stop`.
 
     The mean weight is unbiased for the evidence. The draws owe nothing to any earlier filter.
     """

@@ -32,7 +32,7 @@ class Chain:
         return cls(epidemic, deadlines * (deadlines / (deadlines + period)), rng)
 
     def advance(self, sweeps: int, fraction: float, cancel: Ints) -> Floats:
-        """The rate constants, on (sweep, infection or removal)."""
+        """Returns the rate constants, on (sweep, infection or removal)."""
         epidemic, removals = self.epidemic, self.epidemic.removals
         firings = (epidemic.infection_count, len(removals))
         rates = np.empty((sweeps, 2))

@@ -74,7 +74,7 @@ def unfinished(last_row: str, cause: str) -> DataError:
 
 
 def _structure(model: Model) -> tuple[Reaction, Reaction, str, str]:
-    """The infection, the removal, and the names of the susceptible and the infectious."""
+    """Returns the infection, the removal, and the names of the susceptible and the infectious."""
     if len(model.reactions) != 2:
         raise _unsuitable(f"the number of reactions is {len(model.reactions)}")
     if model.stages or any(reaction.bursts for reaction in model.reactions):
@@ -146,7 +146,7 @@ def _factorise(expr: Expr, power: int, powers: Counter[Expr]) -> None:
 
 
 def _is_conserved(model: Model, expr: Expr) -> bool:
-    """Whether it is a number, or a sum of counts that no reaction changes, as S + I + R is."""
+    """Returns whether it is a number, or a sum that no reaction changes, as S + I + R is."""
     form = linear_form(expr, model.species)
     if form is None or not isinstance(form[1], Number):
         return False
@@ -166,7 +166,7 @@ def _with_prior(model: Model, name: str, factor: float) -> Rate:
 
 
 def _removals(data: Data, susceptible: int, infectious: int) -> tuple[Floats, float, str]:
-    """The removal times, the quiet after them, and the place of the last row."""
+    """Returns the removal times, the quiet after them, and the place of the last row."""
     if len(data.series) != 1:
         raise DataError(
             f"{_NEEDS}, but the data hold {len(data.series)} series. Fit one, or {_OTHERWISE}."

@@ -34,7 +34,7 @@ class State:
 
 
 def step(context: Context, state: State) -> State:
-    """One iteration of PMMH (Andrieu, Doucet and Holenstein 2010, section 2.4.2)."""
+    """Takes one iteration of PMMH (Andrieu, Doucet and Holenstein 2010, section 2.4.2)."""
     rng, proposal, current = context.rng, state.proposal, state.current
     # (a) Sample θ* from q(· | θ): a random walk or the fitted mixture, at random.
     is_independent = rng.random(len(current)) < tuning.INDEPENDENT_SHARE

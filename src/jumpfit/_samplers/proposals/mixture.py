@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jumpfit._arrays import Floats, Ints
-from jumpfit._samplers.proposals.fitting import fit_mixture, log_terms
+from jumpfit._samplers.proposals.normals import fit_mixture, log_terms
 from jumpfit._samplers.proposals.quadratic import Evaluations, fit_quadratic
 from jumpfit._samplers.proposals.student import Student
 from jumpfit._samplers.proposals.transport import Component

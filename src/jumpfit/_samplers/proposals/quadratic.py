@@ -60,14 +60,14 @@ def localised(sample: Evaluations) -> tuple[Floats, Floats, Floats]:
 
 
 def _regression(z: Floats, y: Floats, weights: Floats, origins: Ints) -> tuple[Floats, Floats]:
-    """b and A in y ≈ b·z + z·A·z / 2 + a constant for each origin, with a ridge on both."""
+    """Fits b and A in y ≈ b·z + z·A·z / 2 + a constant for each origin, with a ridge on both."""
     from scipy.sparse.linalg import LinearOperator, lsqr
 
     size, roots = z.shape[1], np.sqrt(weights)
     totals = np.maximum(np.bincount(origins, weights), 1e-300)
 
     def centred(scaled: Floats) -> Floats:
-        """A symmetric projection, so it is its own transpose."""
+        """This projection is symmetric, so it is its own transpose."""
         return np.asarray(scaled - roots * (np.bincount(origins, roots * scaled) / totals)[origins])
 
     def parts(terms: Floats) -> tuple[Floats, Floats]:

@@ -62,12 +62,12 @@ def entries(
 
 
 def ending_with(space: Space, history: Sequence[Entry], particles: Particles) -> list[Entry]:
-    """With better estimates of the final posterior in the last entry."""
+    """Puts better estimates of the final posterior in the last entry."""
     return [*history[:-1], *(last | _posterior(space, particles) for last in history[-1:])]
 
 
 def with_last_from(space: Space, history: Sequence[Entry], inference: Inference) -> list[Entry]:
-    """The same, from a finished fit."""
+    """Puts a finished fit's estimates in the last entry."""
     last = history[-1] | _summary(space, inference.flat_values, inference.weights)
     if inference.log_evidence is not None:
         last["log_evidence"] = inference.log_evidence

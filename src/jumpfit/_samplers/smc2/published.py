@@ -28,7 +28,7 @@ class State:
 
 
 def step(context: Context, state: State, rows: Step) -> tuple[State, Info]:
-    """One iteration of Algorithm 2, with its steps' numbers."""
+    """Takes one iteration of Algorithm 2, with its steps' numbers."""
     before, size, rng = state.particles, len(state.first_ancestors), context.rng
     if before is None:
         # 1. Sample the parameter particles from the prior.

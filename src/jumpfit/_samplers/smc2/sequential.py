@@ -60,7 +60,7 @@ class State:
 
 
 def step(context: Context, state: State, rows: Step) -> tuple[State, Info]:
-    """One iteration of Algorithm 2 of Golightly and Kypraios (2018)."""
+    """Takes one iteration of Algorithm 2 of Golightly and Kypraios (2018)."""
     tuner, schedule = state.tuner, state.schedule
     if state.particles is None:
         # 1. Sample the parameter particles, and start a filter for each.
