@@ -29,7 +29,7 @@ from scaling import memory, scaling
 from series import backtests, districts, known, series
 from steps import london, steps, towns
 from structure import ages, patches, ring, unknowns
-from zoo import counted, spread, zoo
+from zoo import counted, ordinary, spread, zoo
 
 import jumpfit as jf
 
@@ -39,7 +39,7 @@ SECTIONS = {
     for section in (
         *(filters, noise, threads, accuracy, fits, length, projection, hurry),
         *(steps, towns, london, patches, ring, ages, unknowns),
-        *(known, series, districts, backtests, zoo, counted, spread),
+        *(known, series, districts, backtests, zoo, ordinary, counted, spread),
         *(simulate, startup, scaling, memory, update),
     )
 }

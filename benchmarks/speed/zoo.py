@@ -1,11 +1,12 @@
 """The sections of `run.py` on ordinary models that nothing was tuned on."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from measuring import SHARED, Rows, afresh, unit
+from measuring import SHARED, Row, Rows, afresh, files, unit
 
 import jumpfit as jf
 
@@ -32,15 +33,39 @@ def zoo(thorough: bool) -> Rows:
 
     Each is fitted once at `tolerance=0.1`, with two threads in a new process, compiling included.
     """
-    each = unit()
-    for name, files in _models(thorough).items():
-        seconds, route, warned, _ = afresh(_fit, *files, 1)
+    for name, paths in _models(thorough).items():
+        yield {"Model": f"`{name}`", **_timed(*paths, 1)}
+
+
+def _timed(*arguments: Any) -> Row:
+    before, (seconds, route, warned, answers) = unit(), afresh(_fit, *arguments)
+    return {
+        "Time, s": f"{seconds:.1f}",
+        "Units": f"{seconds / min(before, unit()):,.0f}",
+        "Warnings": str(warned),
+        "Log evidence": "{:,.2f} ± {:.2f}".format(*answers.loc["log evidence"]),
+        "Found by": route[-2] if route[-1] == "importance sampling" else "; ".join(route),
+    }
+
+
+def ordinary(thorough: bool) -> Rows:
+    """Households and COVID-19
+
+    Each fit has a new process, compiling included.
+    """
+    for folder, seed, threads, tolerance in [
+        ("../zoo/households", 1, 1, 0.1),
+        ("../zoo/households", 1, 2, 0.1),
+        ("tecumseh", 1, 2, 0.05),
+        ("covid-london", 1, 2, 0.1),
+        ("covid-london", 2, 2, 0.1),
+    ] * bool(SHARED):
+        found = _timed(*files(folder), seed, threads, tolerance)
+        settings = {"Seed": seed, "Threads": threads, "`tolerance`": tolerance}
         yield {
-            "Model": f"`{name}`",
-            "Time, s": f"{seconds:.1f}",
-            "Units": f"{seconds / each:,.0f}",
-            "Warnings": str(warned),
-            "Route": "; ".join(route),
+            "Case": f"`{Path(folder).name}`",
+            **{k: str(v) for k, v in settings.items()},
+            **found,
         }
 
 
@@ -50,8 +75,8 @@ def spread(thorough: bool) -> Rows:
     The SD of each answer over 20 seeds, divided by the root mean square of its reported errors.
     Each ratio is measured to ± 0.16. This section takes hours.
     """
-    for name, files in _models(thorough).items():
-        answers = pd.concat(_fit(*files, seed)[3] for seed in range(20)).astype(float)
+    for name, paths in _models(thorough).items():
+        answers = pd.concat(_fit(*paths, seed)[3] for seed in range(20)).astype(float)
         grouped = answers.groupby(level=0, sort=False)
         ratios = grouped["mean"].std() / grouped["mcse"].agg(lambda x: np.sqrt(np.mean(x**2)))
         evidence = ratios.pop("log evidence")

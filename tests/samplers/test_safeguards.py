@@ -223,31 +223,15 @@ def test_a_filters_luck_does_not_pull_the_proposal_aside(monkeypatch):
     context = context_of(arrivals("a", a="LogNormal(0, 1)"), counts(1))
     points = np.append(stats.norm.ppf((np.arange(1999) + 0.5) / 1999), 3)
     lucky = replace(particles_at(context, points), log_weights=np.log(1 + 400 * (points == 3)))
-    monkeypatch.setattr(is2, "LEVERAGE", 0)
     assert abs(fit_proposal(context, [lucky]).overall.mean) < 4 / np.sqrt(2000)
     monkeypatch.setattr(is2, "CAPPED_WEIGHTS", 1e-9)
     assert abs(fit_proposal(context, [lucky]).overall.mean) > 4 / np.sqrt(2000)
 
 
-def test_leaning_toward_a_skewed_tail_lowers_the_error_of_the_mean(monkeypatch):
-    """The variance of an importance estimate of a log-normal's mean, by quadrature."""
-    context = context_of(arrivals("a", a="LogNormal(0, 1)"), counts(1))
-    sample = equally_weighted(particles_at(context, stats.norm.ppf((np.arange(999) + 0.5) / 999)))
-    x = np.linspace(-8, 8, 2001)
-
-    def variance():
-        density = np.exp(fit_proposal(context, [sample]).log_density(x[:, None]))
-        return np.sum((stats.norm.pdf(x) * (np.exp(x) - np.exp(0.5))) ** 2 / density)
-
-    leaning = variance()
-    monkeypatch.setattr(is2, "LEVERAGE", 0)
-    assert leaning < variance()
-
-
 # Recovering from a poor search
 
 
-def after_a_poor_search(seed, mean=0, sd=0.15):
+def after_a_poor_search(seed):
     """A context, and particles that are too narrow for its posterior, whose SDs are 0.6."""
     names = "abcd"
     model = jf.Model(
@@ -259,14 +243,14 @@ def after_a_poor_search(seed, mean=0, sd=0.15):
     )
     table = {"time": [1, 2, 3, 4]} | {f"n{k}": np.eye(4)[j] for j, k in enumerate(names)}
     context = context_of(model, table, seed, tolerance=0.07, state_particles=16)
-    found = equally_weighted(particles_at(context, context.rng.normal(mean, sd, (100, 4))))
+    found = equally_weighted(particles_at(context, context.rng.normal(0, 0.15, (100, 4))))
     return context, found
 
 
 def test_the_importance_stage_starts_again_after_a_poor_search(monkeypatch):
     def log_likelihoods_needed(seed):
         context, found = after_a_poor_search(seed)
-        stage.sample_posterior(context, Tuner.of(context), found, 300, is2.MARGIN)
+        stage.sample_posterior(context, Tuner.of(context), found, is2.MARGIN)
         return np.log(context.likelihoods)
 
     monkeypatch.setattr(is2, "CHEAP_WORK", 0)
@@ -274,19 +258,6 @@ def test_the_importance_stage_starts_again_after_a_poor_search(monkeypatch):
     monkeypatch.setattr(is2, "MOST_RESTARTS", 0)
     without = list(map(log_likelihoods_needed, range(6)))
     assert stats.ttest_rel(without, usual, alternative="greater").pvalue < 0.05
-
-
-def test_the_pilots_rough_weights_are_left_out_of_the_answer(monkeypatch):
-    def log_efficiency(seed):
-        context, found = after_a_poor_search(seed, -0.3, 0.35)
-        sample = stage.sample_posterior(context, Tuner.of(context), found, 600, is2.MARGIN)
-        return np.log(sample.ess / context.likelihoods)
-
-    monkeypatch.setattr(is2, "CHEAP_WORK", 0)
-    usual = list(map(log_efficiency, range(16)))
-    monkeypatch.setattr(is2, "PILOT_ESS", 0)
-    without = list(map(log_efficiency, range(16)))
-    assert stats.ttest_rel(without, usual, alternative="less").pvalue < 0.05
 
 
 def test_the_proposal_is_refitted_as_the_draws_come_in(monkeypatch):

@@ -53,7 +53,6 @@ def test_a_few_heavy_draws():
 
 def test_draws_that_stop_at_their_limit(monkeypatch):
     monkeypatch.setattr(is2, "LEAST_EFFICIENCY", 1)
-    monkeypatch.setattr(is2, "RUNS", 1)
     told = warnings_of(ARRIVALS, COUNTS, filter="bootstrap", state_particles=8, tolerance=0.015)
     assert "The draws were stopped with Monte Carlo errors of up to" in told
 

@@ -29,8 +29,6 @@ class Particles:
     population: Population
     log_weights: Floats
     power: float = 1.0
-    are_independent: bool = False
-    """Whether they are an importance sample, which no resampling has touched."""
 
     def __len__(self) -> int:
         return len(self.points)
@@ -87,8 +85,7 @@ class Particles:
 
     def equalised(self, chosen: Ints) -> Self:
         """Returns the outcome of resampling."""
-        log_weights = np.full(len(chosen), self.log_evidence)
-        return replace(self.take(chosen), log_weights=log_weights, are_independent=False)
+        return replace(self.take(chosen), log_weights=np.full(len(chosen), self.log_evidence))
 
     def resampled(self, rng: np.random.Generator, count: int) -> Self:
         return self.equalised(weighing.systematic(rng, self.weights, count))

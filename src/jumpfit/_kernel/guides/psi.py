@@ -38,7 +38,8 @@ class Trust:
 _BOLD = Trust(0.95, 0.85, 0.1, 20.0)
 """Where the smoother has the rows' true form. Little noise needs so wide a range near its row."""
 _FIRM = Trust(0.75, 0.85, 0.3, 20.0)
-"""Where every column is exact. Small counts are more skewed than the smoother allows for."""
+"""Where every column is exact, or a rate is not by mass action. Small counts are more skewed than
+the smoother allows for, and a switch can flip where its linear form cannot."""
 _WARY = Trust(0.75, 0.7, 0.6, 3.0)
 """Elsewhere a bolder guide shuns paths that matter, and its weights have heavy tails."""
 
@@ -144,4 +145,5 @@ def _trust_in(network: SplitNetwork) -> Trust:
     is_plain = not network.interventions and not network.model.processes and not network.model.step
     if not is_plain or not all(map(is_linear_gaussian, signals)):
         return _WARY
-    return _FIRM if all(signal.is_exact for signal in signals) else _BOLD
+    is_mass_action = not any(network.depends_on_state(r.rate) for r in network.reactions)
+    return _BOLD if is_mass_action and not all(signal.is_exact for signal in signals) else _FIRM

@@ -137,7 +137,7 @@ def choose(
     pinned: bool,
     most_work: float = np.inf,
 ) -> Trial:
-    """Returns the cheapest filter that meets the goal. The current one keeps a near tie.
+    """Returns the cheapest filter that meets the goal.
 
     `solvers` may be very slow, so they are tried only as far as they could win.
     """
@@ -147,8 +147,7 @@ def choose(
 
     def rank(trial: Trial) -> tuple[bool, float]:
         """One that often dies, at the size that it can have, loses to any that does not."""
-        discount = tuning.INCUMBENT_DISCOUNT if trial.filter.name == current.filter.name else 1
-        return trial.deaths > goal.deaths, trial.cost * trial.risk * discount
+        return trial.deaths > goal.deaths, trial.cost * trial.risk
 
     def solved_within(cost: float) -> Trial | None:
         bounded = filter(None, (solver.within(cost) for solver in others(solvers)))

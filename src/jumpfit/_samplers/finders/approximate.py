@@ -59,7 +59,7 @@ def by_approximation(context: Context, state: State) -> State:
     needed = trial.variance * trial.filter.state_particles
     if (trial.is_hopeless or needed > largest) and context.time_limit.allows_searching:
         raise GaveWay("the filters were too noisy where it led")
-    return searched(context, state, _corrected(context, rough, trial.filter, trial.work))
+    return searched(state, _corrected(context, rough, trial.filter, trial.work))
 
 
 def _is_misled(context: Context, early: Particles, rough: Particles, filter: Filter) -> bool:

@@ -7,7 +7,6 @@ from jumpfit._errors import FitError
 from jumpfit._filters.base import Filter
 from jumpfit._samplers.adaptation.budget import with_event_budget
 from jumpfit._samplers.adaptation.proposal import fit_proposal
-from jumpfit._samplers.adaptation.schedule import full_size
 from jumpfit._samplers.context import Context, GaveWay
 from jumpfit._samplers.is2.algorithm import importance_sample
 from jumpfit._samplers.particles import Particles
@@ -36,11 +35,10 @@ def find_posterior(context: Context, state: State, finders: Sequence[Finder]) ->
     return state
 
 
-def searched(context: Context, state: State, sample: Particles) -> State:
+def searched(state: State, sample: Particles) -> State:
     """Returns the state after a search on all the rows, whose filter has been chosen there."""
     state.tuner.compared_at = sum(sample.position)
-    schedule = replace(state.schedule, size=full_size(context) // 2, has_resampled=True)
-    return State(state.tuner, schedule, sample)
+    return State(state.tuner, replace(state.schedule, has_resampled=True), sample)
 
 
 def adapted(context: Context, filter: Filter, proposal: Proposal, size: int) -> Particles:

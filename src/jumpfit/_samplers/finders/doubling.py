@@ -42,4 +42,4 @@ def by_doubling(context: Context, state: State) -> State:
             if particles.ess < tuning.USABLE * size:
                 raise GaveWay(f"the first {sum(step.position):,} rows moved the posterior too far")
             context.note_progress(particles)
-    return searched(context, state, particles)
+    return searched(state, particles)

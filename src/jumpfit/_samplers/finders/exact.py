@@ -29,12 +29,12 @@ def by_exact_likelihood(context: Context, state: State) -> State:
     if not any(prior.is_whole for prior in context.space.priors.values()):
         context.route.append(f"Newton's method on {name}")
         with context.trying():
-            return searched(context, state, _around_modes(context, filter))
+            return searched(state, _around_modes(context, filter))
     context.route.append(f"tempering on {name}")
     particles = _mostly_within_budget(context, filter)
     if not particles.ess and context.problem.has_snapshots:
         raise explain_death(context, particles.filter, context.theta(particles.points))
-    return searched(context, state, tempered(context, particles, tuning.MOST_EXACT_STAGES))
+    return searched(state, tempered(context, particles, tuning.MOST_EXACT_STAGES))
 
 
 def _exact_if_cheaper(context: Context, tuner: Tuner) -> Filter | None:
@@ -86,7 +86,7 @@ def from_earlier_draws(context: Context, state: State) -> State:
     filter, size = state.tuner.first_filter(), full_size(context) // 2
     filter = replace(filter, budget=max(filter.budget, old.diagnostics["budget"]))
     proposal = old.proposal(context.space, context.rng, smc2.DEFENSIVE)
-    return searched(context, state, adapted(context, filter, proposal, size))
+    return searched(state, adapted(context, filter, proposal, size))
 
 
 def _mostly_within_budget(context: Context, filter: Filter) -> Particles:

@@ -26,5 +26,4 @@ def importance_sample(
     # Estimate its likelihood, by a filter of its own.
     draws = context.evaluate(filter, points, stop, power)
     # Weigh it by p(θ) p̂(y | θ) / q(θ).
-    log_weights = draws.log_targets - proposal.log_density(draws.points)
-    return replace(draws, log_weights=log_weights, are_independent=True)
+    return replace(draws, log_weights=draws.log_targets - proposal.log_density(draws.points))

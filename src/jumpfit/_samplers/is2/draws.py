@@ -52,29 +52,24 @@ class Source(Protocol[S]):
 def to_tolerance(
     context: Context,
     source: Source[S],
-    pilot: int = tuning.LEAST_DRAWS,
-    known: float = 0,
     margin: float = tuning.MARGIN,
     fewest: float = 0,
+    pilot: int = 0,
     most_work: float = math.inf,
 ) -> S:
     """Returns `margin` times the draws that seem needed, or gives way if they need `most_work`.
 
-    Pilots come first, unless the proposal already rests on enough `known` effective draws. Each
-    look at the errors adds many draws: stopping as soon as they seemed small enough would favour
-    runs that had missed the large weights.
+    A `pilot` only shapes the proposal. Each look at the errors adds many draws: stopping as soon as
+    they seemed small enough would favour runs that had missed the large weights.
     """
     settings, limit, work_limit = context.settings, context.time_limit, context.work + most_work
     least, draws = 1 / settings.tolerance**2, Draws(context, source)
     if settings.particles:
         return draws.extend(settings.particles, settings.particles)
-    wanted, enough = tuning.RUNS * least / 2, tuning.PILOT_ESS * (context.space.dimension + 2)
-    while known < enough and len(draws.earlier) <= tuning.MOST_RESTARTS and limit.allows_searching:
-        # A pilot has the roughest proposal. It asks for too much, and would set the errors.
-        known += weighing.ess(draws.extend(pilot).log_weights)
-        wanted = min(draws.needed * margin / tuning.MOST_GROWTH, tuning.RUNS * least)
+    if pilot and limit.allows_searching:
+        draws.extend(pilot)
         draws.set_aside()
-    total = first = max(wanted, least, fewest, tuning.LEAST_DRAWS)
+    total = first = max(margin * least * tuning.MOST_GROWTH, fewest, tuning.LEAST_DRAWS)
     most, restarts = max(least / tuning.LEAST_EFFICIENCY, tuning.CHEAP_DRAWS), 0
     while True:
         sample, needed = draws.extend(total, most), draws.needed

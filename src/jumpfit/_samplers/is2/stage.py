@@ -23,17 +23,15 @@ from jumpfit._samplers.tuning import filters
 from jumpfit._samplers.tuning import is2 as tuning
 
 
-def sample_posterior(
-    context: Context, tuner: Tuner, found: Particles, pilot: int, margin: float
-) -> Particles:
+def sample_posterior(context: Context, tuner: Tuner, found: Particles, margin: float) -> Particles:
     context.route.append("importance sampling")
     runs = context.settings.particles or tuning.RUNS / context.settings.tolerance**2
     source = Filtered(tuner, final_filter(tuner, found, runs), found)
     if source.trial.is_hopeless and not tuner.is_pinned:
         # No number of draws makes up for such a filter. These show the user how things stand.
-        return Draws(context, source).extend(pilot)
+        return Draws(context, source).extend(tuning.LEAST_DRAWS)
     cheap = min(tuning.CHEAP_DRAWS, tuning.CHEAP_WORK / source.work)
-    return to_tolerance(context, source, pilot, found.ess * found.are_independent, margin, cheap)
+    return to_tolerance(context, source, margin, cheap)
 
 
 def final_filter(tuner: Tuner, found: Particles, runs: float) -> Trial:

@@ -48,7 +48,7 @@ def by_importance(context: Context, found: State) -> Answer:
     if not (is_kept and (context.settings.particles or shortfall(context, sample) <= 1)):
         goes_on = is_update and not context.problem.has_snapshots
         margin = tuning.MARGIN_FOR_UPDATES if goes_on else tuning.MARGIN
-        sample = sample_posterior(context, found.tuner, sample, found.schedule.size, margin)
+        sample = sample_posterior(context, found.tuner, sample, margin)
     return from_independent_draws(context, sample, found)
 
 

@@ -68,10 +68,10 @@ class Nested:
     def within(self, allowance: float) -> Draws:
         context = self.nest.levels.context
         needed = (1 if self.is_for_evidence else is2.RUNS) / context.settings.tolerance**2
-        expected = (is2.LEAST_DRAWS + max(needed, is2.LEAST_DRAWS)) * self.work
+        expected = (is2.LEAST_DRAWS / 2 + max(needed, is2.LEAST_DRAWS)) * self.work
         if expected > min(allowance, context.time_limit.room_for(context.work)):
             raise GaveWay("its draws would cost too much")
-        draws = to_tolerance(context, self, most_work=allowance)
+        draws = to_tolerance(context, self, pilot=is2.LEAST_DRAWS // 2, most_work=allowance)
         if not weighing.ess(draws.log_weights):
             raise GaveWay("every filter died")
         return draws

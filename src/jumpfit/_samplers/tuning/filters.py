@@ -38,8 +38,6 @@ RUNS_FOR_AN_ANSWER = 300
 """Under `max_time`, a filter is kept small enough for this many runs."""
 SUSPECT_SIZE = 200
 """A filter that needs more state particles may be far worse than its trial shows."""
-INCUMBENT_DISCOUNT = 0.8
-"""Another filter must cost less than this share of the present one, as trials are noisy."""
 RISK_POWER = 0.25
 """Of the state particles needed: the handicap of a filter whose tails a short trial may miss."""
 

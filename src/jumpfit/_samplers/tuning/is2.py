@@ -3,7 +3,7 @@
 DEFENSIVE = 0.1
 """The share of wide draws, which bounds the weights at the price of a tenth of the work."""
 RUNS = 4
-"""Over tolerance²: about how many draws a fit makes. More are made only after a look at them."""
+"""Over tolerance²: about how many draws a fit makes. Filters are compared for so many."""
 ESS_FOR_SPREADS = 0.7
 """Over √ESS, this is the relative error of an SD, which must meet the tolerance too."""
 LEAST_BLOCKS = 40
@@ -11,8 +11,6 @@ LEAST_BLOCKS = 40
 LEAST_DRAWS = 256
 """The fewest that show the weights' tail, and that add enough to refit a proposal."""
 
-PILOT_ESS = 8
-"""For each parameter and two more. A proposal that rests on fewer effective draws needs a pilot."""
 MARGIN, MARGIN_FOR_UPDATES = 1.15, 1.7
 """Draws beyond those needed. Each new row wears them down, so a fit that is updated gets more."""
 MOST_GROWTH = 1.5
@@ -28,9 +26,6 @@ by the root of that, and to drop it sooner would bias the evidence."""
 
 CAPPED_WEIGHTS = 0.25
 """Times √draws: how many of the largest weights are cut down for fitting, as a filter's luck."""
-LEVERAGE, FURTHEST = 0.5, 10
-"""The proposal is the posterior times √(1 + LEVERAGE·z²), with z in SDs and at most FURTHEST.
-That is between the best for the evidence and the best for a mean."""
 
 ROUND_WORK, MOST_ROUNDS = 2e10, 6
 """A round of draws is a few seconds' work, so that progress shows, or a sixth of the total, so
