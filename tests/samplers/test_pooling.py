@@ -93,6 +93,7 @@ def test_the_draws_correct_a_proposal_from_sites_that_err(monkeypatch):
         inference = jf.fit(model_with(), TABLE, seed=1, filter="bootstrap", tolerance=0.1).inference
         return inference.diagnostics["ess"] / len(inference.weights)
 
+    monkeypatch.setattr(tuning, "CHAIN_RUNS", np.inf)  # However poor they are, chains cost more.
     sound = proposing.Marginal.log_density
     monkeypatch.setattr(
         proposing.Marginal, "log_density", lambda self, at: sound(self, at) + 1.2 * at[:, 1]

@@ -223,9 +223,25 @@ def test_a_filters_luck_does_not_pull_the_proposal_aside(monkeypatch):
     context = context_of(arrivals("a", a="LogNormal(0, 1)"), counts(1))
     points = np.append(stats.norm.ppf((np.arange(1999) + 0.5) / 1999), 3)
     lucky = replace(particles_at(context, points), log_weights=np.log(1 + 400 * (points == 3)))
+    monkeypatch.setattr(is2, "LEVERAGE", 0)
     assert abs(fit_proposal(context, [lucky]).overall.mean) < 4 / np.sqrt(2000)
     monkeypatch.setattr(is2, "CAPPED_WEIGHTS", 1e-9)
     assert abs(fit_proposal(context, [lucky]).overall.mean) > 4 / np.sqrt(2000)
+
+
+def test_leaning_toward_a_skewed_tail_lowers_the_error_of_the_mean(monkeypatch):
+    """The variance of an importance estimate of a log-normal's mean, by quadrature."""
+    context = context_of(arrivals("a", a="LogNormal(0, 1)"), counts(1))
+    sample = equally_weighted(particles_at(context, stats.norm.ppf((np.arange(999) + 0.5) / 999)))
+    x = np.linspace(-8, 8, 2001)
+
+    def variance():
+        density = np.exp(fit_proposal(context, [sample]).log_density(x[:, None]))
+        return np.sum((stats.norm.pdf(x) * (np.exp(x) - np.exp(0.5))) ** 2 / density)
+
+    leaning = variance()
+    monkeypatch.setattr(is2, "LEVERAGE", 0)
+    assert leaning < variance()
 
 
 # Recovering from a poor search

@@ -3,7 +3,7 @@
 They are listed once for all parameters. A row's list depends only on the rows up to it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -23,6 +23,8 @@ WIDE, NARROW = 60, 25
 """How far an open network's counts are followed above those that the data suggest."""
 _ROUNDS_AT_A_ROW = 8
 """Of interventions. A state that may need more is kept, whatever the row holds."""
+Reach = tuple[Floats, Ints, Keys]
+"""The states, leaks and shifts of a `Graph`, before they are put in order."""
 
 
 @cache
@@ -79,6 +81,7 @@ class Explorer:
         """`known` are the parameters whose values may be used to rule states out."""
         self._headroom = headroom
         self._network, self._known, self._timeline = network, known, timeline
+        self._latest: tuple[Hashable, Reach] | None = None
         self._densities = list(network.log_densities.values())
         self._needs = np.array(
             [[r.reactants.get(n, 0) for n in network.state] for r in network.reactions]
@@ -149,6 +152,15 @@ class Explorer:
         return possible
 
     def _explore(self, states: Floats, row: dict[str, float], cap: float) -> Graph:
+        """An open network with noisy rows soon has the same states in each, and finds them once."""
+        network = self._network
+        key = states.tobytes(), cap, bool(self._timeline.moments(network, row))
+        if not self._latest or self._latest[0] != key or network.ceilings or network.interventions:
+            self._latest = key, self._reach(states, row, cap)
+        reached, leaks, shifts = self._latest[1]
+        return self._finish(reached, leaks.copy(), shifts, row)
+
+    def _reach(self, states: Floats, row: dict[str, float], cap: float) -> Reach:
         network, steps = self._network, self._network.stoichiometry.T
         seen: set[int] = set()
         levels, leaks = [states[:0]], [np.zeros((0, 2), np.int64)]
@@ -177,9 +189,7 @@ class Explorer:
                 ends = keys_of(levels[-1][source]), keys_of(after)
                 shifts.append(np.column_stack([*ends, draws.astype(np.uint64)]))
                 states = np.vstack([states, after[after[:, 0] >= 0]])
-        return self._finish(
-            np.concatenate(levels), np.concatenate(leaks), np.concatenate(shifts), row
-        )
+        return np.concatenate(levels), np.concatenate(leaks), np.concatenate(shifts)
 
     def _can_give(self, row: Mapping[str, float], states: Floats) -> Mask:
         """The states that may give a row's cells, once any interventions at its time are done."""

@@ -26,6 +26,9 @@ by the root of that, and to drop it sooner would bias the evidence."""
 
 CAPPED_WEIGHTS = 0.25
 """Times √draws: how many of the largest weights are cut down for fitting, as a filter's luck."""
+LEVERAGE, FURTHEST = 0.5, 10
+"""The proposal is the posterior times √(1 + LEVERAGE·z²), with z in SDs and at most FURTHEST.
+That is between the best for the evidence and the best for a mean."""
 
 ROUND_WORK, MOST_ROUNDS = 2e10, 6
 """A round of draws is a few seconds' work, so that progress shows, or a sixth of the total, so
