@@ -170,10 +170,11 @@ def test_a_delay_carries_over_into_an_update_and_a_forecast():
     ("burst", "total"),
     [
         ("Geometric(mean=b)", lambda m, n: stats.nbinom.pmf(m, n, 1 / 4)),
+        ("NegativeBinomial(mean=b, size=0.5)", lambda m, n: stats.nbinom.pmf(m, n / 2, 1 / 7)),
         ("Poisson(b)", lambda m, n: stats.poisson.pmf(m, 3 * n)),
         ("b", lambda m, n: m == 3 * n),
     ],
-    ids=["geometric", "poisson", "whole"],
+    ids=["geometric", "negative binomial", "poisson", "whole"],
 )
 def test_bursts_make_a_compound_poisson_count(burst, total, kernel, monkeypatch):
     monkeypatch.setattr(networks, "_MOST_UNROLLED_DRAWS", 0 if kernel == "looped steps" else 9)
@@ -188,7 +189,22 @@ def test_bursts_make_a_compound_poisson_count(burst, total, kernel, monkeypatch)
     )
     firings = np.arange(1, 40)
     truth = np.log(stats.poisson.pmf(firings, 2) @ total(6, firings))
-    assert abs(errors_off(estimates(model, {"time": [1], "m": [6]}, "auto"), truth)) < 4
+    for filter in ("auto", "twisted")[: 1 if kernel == "looped steps" else 2]:
+        assert abs(errors_off(estimates(model, {"time": [1], "m": [6]}, filter), truth)) < 4
+
+
+@pytest.mark.parametrize("filter", ["bootstrap", "twisted"])
+def test_a_firing_that_is_seen_makes_its_burst(filter):
+    model = jf.Model(
+        start=0,
+        species={"M": 0},
+        reactions={"burst": "0 -> Poisson(3) M @ 2"},
+        observations={"seen": "events(burst)", "m": "Poisson(M + 1)"},
+    )
+    table = {"time": [0.5, 1, 2], "seen": [1, 1, 0], "m": [np.nan, np.nan, 8]}
+    made = np.arange(60)
+    truth = np.log(4 * stats.poisson.pmf(made, 6) @ stats.poisson.pmf(8, made + 1)) - 4
+    assert abs(errors_off(estimates(model, table, filter), truth)) < 4
 
 
 @pytest.mark.parametrize(
@@ -207,6 +223,9 @@ def test_bursts_make_a_compound_poisson_count(burst, total, kernel, monkeypatch)
         ({"r": "0 -> I @ delayed(onset, [1])"}, {}, "can only be observed"),
         ({"r": "Poisson(2) I -> 0 @ 1"}, {}, "Only a product"),
         ({"r": "0 -> Geometric(2) I @ 1"}, {}, "needs a keyword"),
+        ({"r": "0 -> NegativeBinomial(2, 1) I @ 1"}, {}, "needs a keyword"),
+        ({"r": "0 -> NegativeBinomial(mean=2, size=0) I @ 1"}, {}, "size, 0, must be above 0"),
+        ({"r": "0 -> NegativeBinomial(mean=2, size=1 - t) I @ 9"}, {}, "2 and a size of -"),
         ({"r": "0 -> Poisson(-1) I @ 1"}, {}, "must be a mean from 0"),
         ({"r": "0 -> b I @ 1"}, {"parameters": {"b": 2.5}}, "b must be a whole number"),
         ({"r": "0 -> b I @ 1"}, {"parameters": {"b": "Gamma(2, rate=1)"}}, "DiscreteUniform"),
@@ -220,8 +239,8 @@ def test_mistakes_are_named(reactions, sections, message):
 
 def test_what_cannot_take_a_burst_says_so(tmp_path):
     model = staged({"r": "0 -> Geometric(mean=2) E @ 1"}, observations={"y": "I"})
-    for filter in ("guided", "guided-lna", "twisted", "exact"):
-        with pytest.raises(jf.JumpfitError, match=r"a burst.* auto, bootstrap, alive"):
+    for filter in ("guided", "guided-lna", "exact"):
+        with pytest.raises(jf.JumpfitError, match=r"a burst.* auto, bootstrap, alive, twisted"):
             jf.log_likelihood(model, {"time": [1], "y": [1]}, filter=filter)
     (tmp_path / "model.toml").write_text(model.to_toml())
     with pytest.raises(jf.ModelError, match=r"\[reactions\] r: core SBML has no bursts"):

@@ -68,6 +68,14 @@ def test_bursts_are_negative_binomial():
     assert found == pytest.approx(stats.nbinom.logpmf(COUNTS, 1.5, 1 / 5).sum(), abs=1e-5)
 
 
+def test_negative_binomial_bursts_add_up_to_a_compound_poisson_count():
+    reactions = {"make": "0 -> NegativeBinomial(mean=4, size=0.5) M @ k"}
+    found = exact(arrivals(reactions=reactions), {"time": [1] * 3, "y": [1, 6, 30]}, {"k": 1.5})
+    bursts = np.arange(1, 60)
+    chances = stats.nbinom.pmf([[1], [6], [30]], bursts / 2, 1 / 9) @ stats.poisson.pmf(bursts, 1.5)
+    assert found == pytest.approx(np.log(chances).sum(), abs=1e-5)
+
+
 @pytest.mark.parametrize(
     ("rate", "function"),
     [

@@ -151,7 +151,9 @@ class Paths:
                 self.state[name] = self.state[name] + by * count
             for name, burst in reaction.bursts.items():
                 means = self.value(burst.mean, t)
-                means = means * (self.rng.gamma(count) if burst.kind == "Geometric" else count)
+                size = self.value(burst.size, t)
+                spread = count if burst.kind == "Poisson" else self.rng.gamma(count * size) / size
+                means = means * spread
                 self.state[name] = self.state[name] + self.rng.poisson(means)
 
     def _hazards(self, t):

@@ -171,7 +171,10 @@ class Writer:
         if self.has("timed rates"):
             factors.append(self.timed_factor())
         rate = f"{' * '.join(factors)} / ({self.unit})"
-        burst = self.pick(["Geometric(mean=1) ", "Poisson(1) "]) * self.has("bursts")
+        spread = "NegativeBinomial(mean=1, size=0.7) "
+        burst = self.pick(["Geometric(mean=1) ", "Poisson(1) ", spread, spread]) * self.has(
+            "bursts"
+        )
         arrive = f"0 -> {burst}{x} @ {rate}"
         if self.has("contagion"):
             arrive = f"S{self.at} -> {burst}{x} @ (1 + {x}) / 36 * {rate}"

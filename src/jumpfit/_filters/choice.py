@@ -63,7 +63,7 @@ def _is_worth_twisting(filter: Filter) -> bool:
     problem = filter.problem
     if max(problem.end) < _FEWEST_ROWS_TO_TWIST or filter.preweight is not None:
         return False
-    if problem.network.bursts or _is_large(problem):
+    if _is_large(problem):
         return False
     return smoothers(problem)[0].code_size <= _LARGEST_TO_TWIST
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jumpfit._filters.base import Batch, Clouds
-from jumpfit._filters.particle import BURSTS_OBJECTION, ParticleFilter, Route, filter_kernel
+from jumpfit._filters.particle import ParticleFilter, Route, filter_kernel
 from jumpfit._filters.smoothing import smoothers
 from jumpfit._kernel.guides.twisted import Twisted
 from jumpfit._kernel.guides.twisted_steps import TwistedSteps
@@ -25,8 +25,6 @@ class TwistedFilter(ParticleFilter):
     """It looks at the rows that it is asked to take in. ψ is 1 after them, so it can go on."""
 
     def objection(self) -> str | None:
-        if self.problem.network.bursts:
-            return BURSTS_OBJECTION
         if smoothers(self.problem)[0].code_size > _LARGEST:
             return "the network is too large for its smoother"
         return None if self.preweight is None else "it has a preweight of its own"

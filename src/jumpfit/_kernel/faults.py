@@ -201,10 +201,12 @@ def _cause(network: Network, fault: Fault, values: Mapping[str, float]) -> tuple
         case Fault.BURST:
             j, name, burst = network.bursts[culprit]
             what = "size" if burst.kind == "Exact" else "mean"
+            spread = f" and a size of {compute(burst.size, values):.6g}"
             return (
                 f"[reactions] {network.reactions[j].name}: the burst of {name} has a {what} of "
-                f"{compute(burst.mean, values):.6g}",
-                "A mean must be from 0 to 1e15, and a fixed size a whole number too.",
+                f"{compute(burst.mean, values):.6g}{spread * (burst.kind == 'NegativeBinomial')}",
+                "A mean must be from 0 to 1e15, a fixed size a whole number too, and the size of a "
+                "NegativeBinomial above 0.",
             )
         case Fault.OVERFLOW:
             return (

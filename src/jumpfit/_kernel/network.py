@@ -88,7 +88,10 @@ class Rule:
 
 
 def _at_steps(reaction: Reaction) -> Reaction:
-    bursts = {name: replace(b, mean=at_instants(b.mean)) for name, b in reaction.bursts.items()}
+    bursts = {
+        name: replace(burst, mean=at_instants(burst.mean), size=at_instants(burst.size))
+        for name, burst in reaction.bursts.items()
+    }
     return replace(reaction, rate=at_instants(reaction.rate), bursts=bursts)
 
 
@@ -145,6 +148,13 @@ class Network:
         return Rule(
             name, when, {species: new.at_instants() for species, new in assignments.items()}
         )
+
+    @cached_property
+    def forced(self) -> dict[int, Ceiling]:
+        """By reaction: the exact observation that fixes its number of firings, unless it bursts."""
+        free = (j for j, r in enumerate(self.reactions) if not r.bursts)
+        unmarked = [j for j in free if j not in self.marked.values()]
+        return {j: c for c in reversed(self.ceilings) for j in unmarked if c.is_only(j)}
 
     @cached_property
     def directions(self) -> Directions:
@@ -239,7 +249,7 @@ class Network:
         parts += [
             x for process in self.model.processes.values() for x in process.arguments.values()
         ]
-        parts += [burst.mean for _, _, burst in self.bursts]
+        parts += [expr for _, _, burst in self.bursts for expr in (burst.mean, burst.size)]
         return frozenset().union(*(part.names for part in parts))
 
     @cached_property

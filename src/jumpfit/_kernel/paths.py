@@ -11,6 +11,7 @@ from jumpfit._kernel.ir import maths
 from jumpfit._kernel.ir.code import Array, Variable
 from jumpfit._kernel.ir.values import F64, Operand, Value, all_of, any_of, where
 from jumpfit._kernel.variates import rejection
+from jumpfit._kernel.variates.bursts import BurstSizes
 from jumpfit._model.distributions import Distribution
 from jumpfit._model.language.expressions import Expr, Name, Number
 from jumpfit._model.likelihood import cell
@@ -158,6 +159,12 @@ class Paths:
                 self.reject(~is_rate(hazard), Fault.HAZARD, here)
                 self.weigh(maths.log(hazard))
                 changed = {name: counts[name] + by for name, by in self._network.changes[j].items()}
+                for position, (own, name, burst) in enumerate(self._network.bursts):
+                    if own == j:
+                        self.reject(~here.holds(burst.valid), Fault.BURST, here, position)
+                        sizes = BurstSizes.of(burst, here, self.alive)
+                        made = sizes.draw(self._code, self._builder.stream)[0]
+                        changed[name] = changed.get(name, counts[name]) + made
                 self.update(changed, self.alive)
                 self.limit_counts(self.counts, scope)
 

@@ -13,7 +13,7 @@ from jumpfit._model.language.tokens import QUOTED, without_quoted
 from jumpfit._model.limits import MAX_STOICHIOMETRY
 from jumpfit._model.places import brief
 
-RATES, BURSTS = ("hazard", "Erlang"), ("Geometric", "Poisson")
+RATES, BURSTS = ("hazard", "Erlang"), ("Geometric", "NegativeBinomial", "Poisson")
 _SHAPE = 'Write "reactants -> products @ rate", such as "S + I -> 2 I @ beta".'
 _REFERENCE = rf"[^\W\d][^\s\[\]()*]*(?:\[(?:{QUOTED}|[^\[\]'\"])*\])?"
 _TERM = re.compile(rf"(?P<count>[0-9]+\.?[0-9]*|\.[0-9]+|)\s*\*?\s*(?P<species>{_REFERENCE})")

@@ -11,7 +11,7 @@ import numpy as np
 
 from jumpfit._model.dimensions.labels import Array, Dimension, Positions
 from jumpfit._model.distributions import Distribution
-from jumpfit._model.language.expressions import ONE, Expr, Name, call, where
+from jumpfit._model.language.expressions import ONE, ZERO, Expr, Name, call, where
 from jumpfit._model.language.parsing import lagged
 from jumpfit._model.priors import Prior
 
@@ -20,12 +20,22 @@ from jumpfit._model.priors import Prior
 class Burst:
     """How many of a product one firing makes."""
 
-    kind: Literal["Geometric", "Poisson", "Exact"]
+    kind: Literal["Geometric", "NegativeBinomial", "Poisson", "Exact"]
     mean: Expr
+    size: Expr = ONE
+    """Of a negative binomial. A geometric count is one of size 1."""
+
+    @property
+    def variance(self) -> Expr:
+        if self.kind in ("Exact", "Poisson"):
+            return ZERO if self.kind == "Exact" else self.mean
+        return self.mean + self.mean * self.mean / self.size
 
     @property
     def valid(self) -> Expr:
         is_in_range = (self.mean >= 0) & (self.mean < 1e15)
+        if self.kind == "NegativeBinomial":
+            return is_in_range & (self.size > 0) & (self.size < math.inf)
         is_whole = call("==", self.mean, call("floor", self.mean))
         return is_in_range & is_whole if self.kind == "Exact" else is_in_range
 

@@ -51,7 +51,13 @@ def read_reaction(name: str, equation: Equation, scope: Scope) -> Reaction:
 
 
 def _read_burst(size: Expr | Form, scope: Scope) -> Burst:
-    if isinstance(size, Form):
+    if isinstance(size, Form) and size.name == "NegativeBinomial":
+        names = ["mean", "size"]
+        bound = bind(size, names, "NegativeBinomial(mean=b, size=k)", by_keyword=names)
+        burst = Burst("NegativeBinomial", *(scope.resolve(scalar(bound[n], n)) for n in names))
+        if scope.at_fixed(burst.size > 0) == ZERO:
+            raise ModelError(f"the burst's size, {brief(show(burst.size))}, must be above 0.")
+    elif isinstance(size, Form):
         by_keyword = ["mean"] * (size.name == "Geometric")
         mean = bind(size, ["mean"], f"{size.name}(mean=b)", by_keyword=by_keyword)["mean"]
         burst = Burst(cast(Any, size.name), scope.resolve(scalar(mean, "mean")))

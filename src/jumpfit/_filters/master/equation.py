@@ -82,10 +82,12 @@ class Equation:
                 :, moves.sources
             ]
             for burst in moves.reaction.bursts.values():
-                means = np.where(compute(burst.valid, values), compute(burst.mean, values), 0)
-                own *= _burst_chances(
-                    burst.kind, np.broadcast_to(means, shape)[:, moves.sources], moves
+                is_valid = np.broadcast_to(compute(burst.valid, values), shape)
+                means, spreads = (
+                    np.where(is_valid, compute(expr, values), otherwise)[:, moves.sources]
+                    for expr, otherwise in ((burst.mean, 0), (burst.size, 1))
                 )
+                own *= _burst_chances(burst.kind, means, spreads, moves)
         rates[~((rates >= 0) & (rates < np.inf))] = 0
         return rates
 
@@ -220,14 +222,21 @@ class Equation:
         return best
 
 
-def _burst_chances(kind: str, means: Floats, moves: Moves) -> Floats:
-    from scipy.special import gammainc, gammaln, xlogy
+def _burst_chances(kind: str, means: Floats, spreads: Floats, moves: Moves) -> Floats:
+    """`spreads` are the size parameters of a negative binomial."""
+    from scipy.special import betainc, gammainc, gammaln, xlogy
 
     sizes = moves.sizes
     assert sizes is not None
     if kind == "Geometric":
         tails = np.exp(xlogy(sizes, means / (1 + means)))
         return np.asarray(tails if moves.is_tail else tails / (1 + means))
+    if kind == "NegativeBinomial":
+        odds = means / (spreads + means)
+        if moves.is_tail:
+            return np.where(sizes > 0, betainc(np.maximum(sizes, 1), spreads, odds), 1)
+        ways = gammaln(sizes + spreads) - gammaln(spreads) - gammaln(sizes + 1)
+        return np.asarray(np.exp(ways + xlogy(sizes, odds) - spreads * np.log1p(means / spreads)))
     if kind == "Exact":
         return np.asarray(means >= sizes if moves.is_tail else means == sizes, float)
     if moves.is_tail:

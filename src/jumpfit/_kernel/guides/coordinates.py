@@ -42,9 +42,10 @@ def conserved_sums(network: Network, names: Sequence[str]) -> list[list[int]]:
     free = [
         [change.get(name, 0) if name else 0 for name in species]
         for j, change in enumerate(network.changes)
-        if j not in network.marked.values() and not any(c.is_only(j) for c in network.ceilings)
+        if j not in network.marked.values() and j not in network.forced
     ]
-    changes = np.reshape(free, (len(free), len(names)))
+    free += [[name == made for name in names] for _, made, _ in network.bursts]
+    changes = np.array(free, int).reshape(len(free), len(names))
     count, labels = connected_components(abs(changes).T @ abs(changes), directed=False)
     groups = (np.flatnonzero(labels == label) for label in range(count))
     return [g.tolist() for g in groups if len(g) > 1 and not changes[:, g].sum(axis=1).any()]

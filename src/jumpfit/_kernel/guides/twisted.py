@@ -19,6 +19,7 @@ from jumpfit._kernel.guides.coordinates import in_roots, shares_of, with_sum_kep
 from jumpfit._kernel.guides.profile import Piece
 from jumpfit._kernel.guides.psi import PsiTable, Trust
 from jumpfit._kernel.hidden import Leaning
+from jumpfit._kernel.ir import maths
 from jumpfit._kernel.ir.values import (
     BOOL,
     F32,
@@ -31,7 +32,6 @@ from jumpfit._kernel.ir.values import (
     total_of,
     where,
 )
-from jumpfit._kernel.network import Ceiling
 from jumpfit._kernel.processes.base import Forced, Steering, Stretch
 from jumpfit._kernel.timeline import TimelineReader
 from jumpfit._kernel.twisting.gaussians import Psi, Vector, plus, times_vector
@@ -76,13 +76,7 @@ class Twisted(Foreseeing):
         self._bent_sums = [
             group for group in table.sums if {self._names[k] for k in group} - self._straight
         ]
-        self._fixed: dict[int, Ceiling] = {
-            j: ceiling
-            for ceiling in reversed(self.network.ceilings)
-            for j in range(len(self.network.reactions))
-            if ceiling.is_only(j) and j not in self.network.marked.values()
-        }
-        """By reaction: the exact observation that fixes its number of firings."""
+        self._fixed = self.network.forced
         self.profile.forced = self._fixed.keys()
 
     def begin(self, particle: Value) -> None:
@@ -171,7 +165,9 @@ class Twisted(Foreseeing):
             kept = with_sum_kept(kept, shift, each.group, each.shares)
         slope, tilts = window.psi.slope_at(kept), []
         along = [dot(slope, each.shares) for each in window.sums]
-        for change in map(self._change, range(len(hazards))):
+        burst_tilts: dict[int, Operand] = {}
+        for j in range(len(hazards)):
+            change = self._change(j)
             jump = [
                 coordinate(k, step) - here[k] if step and name not in self._straight else step
                 for k, (name, step) in enumerate(zip(self._names, change, strict=True))
@@ -183,12 +179,21 @@ class Twisted(Foreseeing):
                 rise += times(
                     lost, pull - dot(curving, jump) - times(lost, dot(curving, shares)) * 0.5
                 )
+            for position, (own, name, burst) in enumerate(self.network.bursts):
+                if own == j and name in self._names:
+                    k, now = self._names.index(name), {**given.segment.inside, **counts}
+                    mean, variance = map(given.parameters.given(now), (burst.mean, burst.variance))
+                    pull = slope[k] - times_vector(window.psi.curvature, jump)[k]
+                    gain, burst_tilts[position] = _over_sizes(
+                        mean, variance, pull, window.psi.curvature[k][k]
+                    )
+                    rise += gain
             tilt = _tilt(rise, self._trust) if isinstance(rise, Value) else None
             tilts.append(1.0 if tilt is None else tilt.to(left.type.kind))
         for one in forced:
             j = one.reaction
             tilts[j] = where(self._is_forced(given, j), left.like(0), tilts[j])
-        return Steering(self.unless_ruled_out(tilts, given, counts), left)
+        return Steering(self.unless_ruled_out(tilts, given, counts), left, burst_tilts)
 
     def _change(self, j: int) -> list[float]:
         return [self.network.changes[j].get(name, 0) for name in self._names]
@@ -215,6 +220,7 @@ def _straight_counts(table: PsiTable) -> set[str]:
     reversible = [directions.changes[k] for k, sign in directions.of_reactions if sign < 0]
     starts = ((name, start.moments[0]) for name, start in network.model.species.items())
     large = {name for name, mean in starts if isinstance(mean, Number) and mean.value > _LARGE}
+    observed |= {name for _, name, _ in network.bursts}  # A burst is tilted along a straight line.
     sums = ({names[k] for k in group} for group in table.sums)
     return observed.union(
         large, network.model.processes, *reversible, *filter(large.isdisjoint, sums)
@@ -228,6 +234,19 @@ def _tempered(psi: Psi, power: float, is_sound: Value) -> Psi:
         return [where(is_sound, x * power, 0) for x in row]
 
     return Psi(0.0, scaled(psi.slope), list(map(scaled, psi.curvature)))
+
+
+def _over_sizes(
+    mean: Value, variance: Value, slope: Operand, curvature: Operand
+) -> tuple[Value, Value]:
+    """Returns the log of ψ's mean rise over a burst's sizes, and the factor that ψ puts on them.
+
+    The sizes are taken to be normal, except that their mean cannot go below 0.
+    """
+    spread = variance * curvature + 1
+    shift = maximum(variance * (slope - mean * curvature) / spread, -mean)
+    size, cost = mean + shift, shift * shift / (variance + 1e-30) + maths.log_positive(spread)
+    return size * (slope - size * curvature * 0.5) - cost * 0.5, size / mean
 
 
 def _tilt(log_ratio: Value, trust: Trust) -> Value:

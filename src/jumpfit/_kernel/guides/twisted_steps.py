@@ -36,9 +36,17 @@ class TwistedSteps(Guide):
 
         def steer(counts: Mapping[str, Value], hazards: Sequence[Value], left: Value) -> Steering:
             slopes = [pull * scale for pull, scale in zip(pulls(counts), precisions, strict=True)]
+            rises = {
+                j: slopes[direction] * sign for j, (direction, sign) in linear.direction_of.items()
+            }
+            here, burst_tilts = given.parameters.given({**segment.opening, **counts}), {}
+            for position, (direction, sign) in linear.direction_of_burst.items():
+                (j, _, burst), slope = self.network.bursts[position], slopes[direction] * sign
+                rises[j] = rises.get(j, 0.0) + slope * here(burst.mean)
+                burst_tilts[position] = 1 + slope * here(burst.variance) / here(burst.mean)
             tilts: list[Operand] = [1.0] * len(hazards)
-            for j, (direction, sign) in linear.direction_of.items():
-                tilts[j] = clip(1 + slopes[direction] * sign, trust.least_tilt, trust.greatest_tilt)
-            return Steering(tilts, left)
+            for j, rise in rises.items():
+                tilts[j] = clip(rise + 1, trust.least_tilt, trust.greatest_tilt)
+            return Steering(tilts, left, burst_tilts)
 
         yield Stretch(given.parameters, segment, segment.start, segment.end, steer)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from jumpfit._kernel.arithmetic import Scope
 from jumpfit._kernel.builder import KernelBuilder
@@ -20,6 +20,8 @@ class Steering:
     """By reaction. Positive, unless firing provably rules out the data."""
     reach: Value
     """How long they may stay as they are, if nothing fires."""
+    burst_tilts: Mapping[int, Operand] = field(default_factory=dict)
+    """By position among the network's bursts: a factor on the mean size."""
 
 
 Steer = Callable[[Mapping[str, Value], Sequence[Value], Value], Steering]

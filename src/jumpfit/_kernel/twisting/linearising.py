@@ -44,8 +44,11 @@ class Linearisation:
         self.network, self.names = network, _relevant(network)
         changes = [{n: by for n, by in c.items() if n in self.names} for c in network.changes]
         self._relevant_reactions = [j for j, change in enumerate(changes) if change]
-        self._reactions = [network.reactions[j] for j in self._relevant_reactions]
-        self._directions = Directions([change for change in changes if change])
+        self._relevant_bursts = [k for k, b in enumerate(network.bursts) if b[1] in self.names]
+        self._bursts = [network.bursts[k] for k in self._relevant_bursts]
+        """Each is a flow of its own, as if it were independent of its reaction's fixed change."""
+        made = ({name: 1} for _, name, _ in self._bursts)
+        self._directions = Directions([*filter(None, changes), *made])
         self._counters = [c.name for c in network.counters if c.name in self.names]
         self._assignments = [
             (rule, name, new)
@@ -65,9 +68,22 @@ class Linearisation:
     def _depends(self, *exprs: Expr) -> list[bool]:
         return [any(name in expr.names for expr in exprs) for name in self.names]
 
+    def _firings(self, j: int) -> tuple[Expr, Expr]:
+        """Returns the mean and the variance of a reaction's firings in a unit of time."""
+        return (self.network.reactions[j].hazard,) * 2
+
+    @cached_property
+    def _moments(self) -> list[tuple[Expr, Expr]]:
+        """The same of each flow. That of a burst is a random sum."""
+        moments = list(map(self._firings, self._relevant_reactions))
+        for j, _, burst in self._bursts:
+            (mean, variance), size = self._firings(j), burst.mean
+            moments.append((mean * size, mean * burst.variance + variance * size * size))
+        return moments
+
     @property
     def _flows(self) -> list[Expr]:
-        return [reaction.hazard for reaction in self._reactions]
+        return [mean for mean, _ in self._moments]
 
     @property
     def drift_shapes(self) -> list[Shape]:
@@ -118,19 +134,22 @@ class Linearisation:
         return [here.sparse(derivative(expr, name)) for name in self.names]
 
     def _rates(self, here: Scope, offsets: Vector) -> tuple[Vector, Vector, list[Vector]]:
-        """In each direction: the net flow, the gross one, and the net one's slopes."""
+        """Returns for each direction the net flow, its variance, and its slopes."""
         directions = self._directions
         hazards = [clip(here(flow), 0, _FASTEST) for flow in self._flows]
         slopes = [self._slopes(here, flow) for flow in self._flows]
         own = [maximum(h + dot(row, offsets), 0) for h, row in zip(hazards, slopes, strict=True)]
         by_name = [directions.net(column) for column in zip(*slopes, strict=True)]
-        return directions.net(own), directions.gross(hazards), list(zip(*by_name, strict=True))
+        variances = directions.gross([clip(here(v), 0, _FASTEST) for _, v in self._moments])
+        return directions.net(own), variances, list(zip(*by_name, strict=True))
 
     def activity(self, scope: Scope, state: Sequence[Value]) -> tuple[Operand, Operand]:
-        """The total hazard, and the rate at which the hazards change through their own firings."""
-        _, gross, slopes = self._rates(*self._floored(scope, state))
-        pairs = zip(slopes, self.drift_shapes, strict=True)
-        return total_of(gross), total_of(abs(dot(row, s.direction)) for row, s in pairs)
+        """Returns the total hazard, and the rate at which hazards change through their firings."""
+        here, offsets = self._floored(scope, state)
+        pairs = zip(self._rates(here, offsets)[2], self.drift_shapes, strict=True)
+        firing = dict.fromkeys([*self._relevant_reactions, *(j for j, _, _ in self._bursts)])
+        hazards = (clip(here(self._firings(j)[0]), 0, _FASTEST) for j in firing)
+        return total_of(hazards), total_of(abs(dot(row, s.direction)) for row, s in pairs)
 
     def drift(self, scope: Scope, state: Sequence[Value], step: Value) -> Flows:
         """To second order in the step, and stable however fast a reaction is."""
@@ -210,25 +229,28 @@ class StepLinearisation(Linearisation):
     most_steps = 1
 
     @cached_property
-    def _moments(self) -> list[tuple[Expr, Expr]]:
-        firings = Scheme(self.network).mean_firings
-        return [firings[j] for j in self._relevant_reactions]
+    def _scheme(self) -> Scheme:
+        return Scheme(self.network)
 
-    @property
-    def _flows(self) -> list[Expr]:
-        return [mean for mean, _ in self._moments]
+    def _firings(self, j: int) -> tuple[Expr, Expr]:
+        """Returns the mean and the variance of a reaction's firings in the step."""
+        return self._scheme.mean_firings[j]
 
     def drift(self, scope: Scope, state: Sequence[Value], step: Value) -> Flows:
-        here, offsets = self._floored(scope, state)
-        net, _, slopes = self._rates(here, offsets)
-        variances = self._directions.gross([clip(here(v), 0, _FASTEST) for _, v in self._moments])
+        net, variances, slopes = self._rates(*self._floored(scope, state))
         lines = (shape.direction for shape in self.drift_shapes)
         return list(net), list(map(Move, lines, slopes, variances))
 
     @property
     def direction_of(self) -> dict[int, tuple[int, int]]:
         """For each reaction that can bear on a row: the drift's move along it, and its sign."""
-        return dict(zip(self._relevant_reactions, self._directions.of_reactions, strict=True))
+        return dict(zip(self._relevant_reactions, self._directions.of_reactions, strict=False))
+
+    @property
+    def direction_of_burst(self) -> dict[int, tuple[int, int]]:
+        """The same, by position among the network's bursts."""
+        directions = self._directions.of_reactions[len(self._relevant_reactions) :]
+        return dict(zip(self._relevant_bursts, directions, strict=True))
 
 
 def linearisation_of(network: SplitNetwork) -> Linearisation:
@@ -244,8 +266,11 @@ def _relevant(network: SplitNetwork) -> list[str]:
             *(fresh.names for name, fresh in network.resets.items() if name in relevant)
         )
         for reaction, change in zip(network.reactions, network.changes, strict=True):
-            if not relevant.isdisjoint(change):
+            if not relevant.isdisjoint([*change, *reaction.bursts]):
                 relevant |= reaction.hazard.names
+                relevant = relevant.union(
+                    *(b.variance.names | b.mean.names for b in reaction.bursts.values())
+                )
                 relevant |= reaction.reactants.keys() if network.model.step else set()
         for rule in network.interventions:
             relevant = relevant.union(

@@ -83,10 +83,10 @@ def _under_reported(network: Network) -> list[tuple[str, int, Expr]]:
     free = {
         Name(Counter("count", reaction.name).name): j
         for j, reaction in enumerate(network.reactions)
-        if j not in network.marked.values()
+        if j not in network.marked.values() and not reaction.bursts
     }
     # A count that another column gives exactly is forced as it is.
-    free = {n: j for n, j in free.items() if not any(c.is_only(j) for c in network.ceilings)}
+    free = {n: j for n, j in free.items() if j not in network.forced}
     found = []
     for column, distribution in distributions(network.model.observations).items():
         match distribution:

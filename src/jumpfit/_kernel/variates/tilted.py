@@ -13,9 +13,9 @@ from jumpfit._kernel.variates import counts, reals
 
 Weighed = tuple[Value, Operand]
 
-_WIDEST = 3
+WIDEST = 3
 """The greatest factor by which odds or a mean are raised or lowered."""
-_LEAST_SCALE, _LEAST_VARIANCE = 0.6, 0.6
+LEAST_SCALE, _LEAST_VARIANCE = 0.6, 0.6
 """Of a Gamma and of a Normal. At a half, the weights would have no finite variance."""
 
 
@@ -28,7 +28,7 @@ class Lean:
 
 
 def _rise(tilt: Value) -> Value:
-    return clip(tilt.to(F32) - 1, 1 / _WIDEST - 1 + 1e-6, _WIDEST - 1)
+    return clip(tilt.to(F32) - 1, 1 / WIDEST - 1 + 1e-6, WIDEST - 1)
 
 
 def poisson(code: Code, stream: Stream, mean: Value, tilt: Operand) -> Weighed:
@@ -56,7 +56,7 @@ def normal(code: Code, stream: Stream, mean: Value, variance: Value, lean: Lean)
         return mean + sd * standard, 0.0
     narrowing = clip(code.value(lean.narrowing), _LEAST_VARIANCE, 1)
     shift = lean.shift.to(F64) / (sd + 1e-300)
-    z = standard * maths.sqrt(narrowing) + maths.bounded(shift, _WIDEST)
+    z = standard * maths.sqrt(narrowing) + maths.bounded(shift, WIDEST)
     return mean + sd * z, (standard * standard - z * z + maths.log_positive(narrowing)) * 0.5
 
 
@@ -66,7 +66,7 @@ def gamma(code: Code, stream: Stream, variance: Value, lean: Lean) -> Weighed:
     standard = reals.gamma(code, stream, shape)
     if not isinstance(lean.shift, Value):
         return standard, 0.0
-    rise = clip(lean.shift.to(F32), _LEAST_SCALE - 1, _WIDEST - 1)
-    rise = maths.bounded(rise, maths.sqrt(variance) * _WIDEST)
+    rise = clip(lean.shift.to(F32), LEAST_SCALE - 1, WIDEST - 1)
+    rise = maths.bounded(rise, maths.sqrt(variance) * WIDEST)
     weight = (maths.log1p_less_x(rise) - rise * (standard - 1)) * shape
     return standard * (rise.to(F64) + 1), weight

@@ -31,7 +31,9 @@ def sample_posterior(context: Context, tuner: Tuner, found: Particles, margin: f
         # No number of draws makes up for such a filter. These show the user how things stand.
         return Draws(context, source).extend(tuning.LEAST_DRAWS)
     cheap = min(tuning.CHEAP_DRAWS, tuning.CHEAP_WORK / source.work)
-    return to_tolerance(context, source, margin, cheap)
+    # In tens of dimensions the search leaves a covariance unknown, and early weights would be wild.
+    terms = context.space.dimension**2 // 2
+    return to_tolerance(context, source, margin, cheap, pilot=terms * (terms > tuning.LEAST_DRAWS))
 
 
 def final_filter(tuner: Tuner, found: Particles, runs: float) -> Trial:

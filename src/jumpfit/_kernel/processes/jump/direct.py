@@ -13,6 +13,7 @@ from jumpfit._kernel.faults import Fault
 from jumpfit._kernel.ir.values import (
     F32,
     F64,
+    Operand,
     Value,
     all_of,
     minimum,
@@ -21,11 +22,11 @@ from jumpfit._kernel.ir.values import (
     where,
 )
 from jumpfit._kernel.paths import Paths, is_rate
-from jumpfit._kernel.processes.base import Stretch
+from jumpfit._kernel.processes.base import Steering, Stretch
 from jumpfit._kernel.processes.jump import selection
 from jumpfit._kernel.processes.jump.forcing import Forcing
 from jumpfit._kernel.processes.jump.progress import Progress
-from jumpfit._kernel.variates.bursts import of_one
+from jumpfit._kernel.variates.bursts import BurstSizes
 from jumpfit._model.parts import Reaction
 
 
@@ -79,7 +80,7 @@ class Direct:
         # Asking whether a lane fires does not have to wait for the division.
         fires = exposure < drawn.total * forcing.reach
         passed = minimum(exposure / abs(drawn.total), forcing.reach)
-        self._advance(counts, drawn, fires, passed)
+        self._advance(counts, drawn, fires, passed, steering)
         if any(tilt != 1 for tilt in steering.tilts):
             untilted = total_of(builder.network.directions.gross(hazards))
             self.progress.integral.value += (drawn.total - untilted) * passed
@@ -87,15 +88,16 @@ class Direct:
         forcing.fire(hazards, unless=fires)
 
     def _burst(
-        self, position: int, bursts: Value, counts: Mapping[str, Value], left: Value
+        self, position: int, bursts: Value, counts: Mapping[str, Value], left: Value, tilt: Operand
     ) -> Value:
         builder, stretch = self._builder, self._stretch
         burst, size = builder.network.bursts[position][2], builder.code.variable(left.like(0))
         with builder.code.when(bursts.any()):
             now = stretch.parameters.given({**stretch.segment.at(stretch.end - left), **counts})
             self._reject(bursts & ~(valid := now.holds(burst.valid)), Fault.BURST, now, position)
-            mean = where(bursts & valid, now(burst.mean), 0)
-            size.value = of_one(builder.code, builder.stream, burst.kind, mean)
+            sizes = BurstSizes.of(burst, now, bursts & valid)
+            size.value, log_ratio = sizes.draw(builder.code, builder.stream, tilt=tilt)
+            self.progress.integral.value += log_ratio
         return size.value
 
     def _advance(
@@ -104,13 +106,15 @@ class Direct:
         drawn: selection.ReactionSelector,
         fires: Value,
         passed: Value,
+        steering: Steering,
     ) -> None:
         progress, firings = self.progress, self.progress.firings
         after = drawn.fired(counts, fires)
         for position, (j, name, _) in enumerate(self._builder.network.bursts):
             is_own = [float(k == j) for k in range(len(self._builder.network.reactions))]
             bursts = drawn.look_up(is_own, fires, 0) > 0
-            after[name] += self._burst(position, bursts, counts, progress.left.value - passed)
+            tilt = steering.burst_tilts.get(position, 1.0)
+            after[name] += self._burst(position, bursts, counts, progress.left.value - passed, tilt)
         for name, count in after.items():
             progress.counts[name].value = count
         firings.value += fires.to(progress.kind)

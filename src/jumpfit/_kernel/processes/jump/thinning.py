@@ -96,7 +96,7 @@ class Thinned(Direct):
         tilt = drawn.look_up(tilts, proposes, 1)
         hazard, upper, rate = (drawn.look_up(t, proposes, 0) for t in (hazards, uppers, rates))
         fires = (tilt > 0) & (builder.stream.uniform(kind) * upper < hazard)
-        self._advance(counts, drawn, fires, passed)
+        self._advance(counts, drawn, fires, passed, steering)
         correction = clip(0.5 + (upper - hazard) / rate, 0.5, 1.5)
         self.progress.divide_weight(where(tilt > 0, tilt, 1 / correction))
         excess = (

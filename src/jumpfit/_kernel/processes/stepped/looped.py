@@ -16,7 +16,7 @@ from jumpfit._kernel.processes.base import Process, Stretch
 from jumpfit._kernel.processes.stepped.scheme import Scheme
 from jumpfit._kernel.timeline import Segment
 from jumpfit._kernel.variates import counts as draws
-from jumpfit._kernel.variates.bursts import of_many
+from jumpfit._kernel.variates.bursts import BurstSizes
 from jumpfit._model.language.expressions import Name, call
 from jumpfit._model.language.expressions import where as either
 
@@ -35,9 +35,9 @@ class LoopedSteps(Process):
         ordered = [rates[j] for j in range(len(rates))]
         self._hoisted = Hoisted(code, ordered, network.state, builder.shared_lanes)
         self._slots = Bank.reserve(
-            code, map(str, range(len(rates) + len(network.bursts))), code.lanes
+            code, map(str, range(len(rates) + 2 * len(network.bursts))), code.lanes
         )
-        """Each reaction's rate, which its firings then replace; then the bursts' means."""
+        """Each reaction's rate, which its firings then replace; then each burst's mean and size."""
         self._shared = Scope(code, {})
 
     def enter(
@@ -64,11 +64,13 @@ class LoopedSteps(Process):
         for turn in rolled(here, [Job((x,), (j,)) for j, x in enumerate(self._hoisted.exprs)]):
             paths.reject(~is_rate(rate := turn.scope(turn.exprs[0])), Fault.HAZARD, here)
             self._slots.put(turn.numbers[0], where(paths.alive, rate, 0))
-        jobs = [Job((b.mean, b.valid), (k,)) for k, (_, _, b) in enumerate(network.bursts)]
+        jobs = [Job((b.mean, b.size, b.valid), (k,)) for k, (_, _, b) in enumerate(network.bursts)]
         for turn in rolled(here, jobs):
-            (mean, valid), (k,) = turn.exprs, turn.numbers
+            (mean, size, valid), (k,) = turn.exprs, turn.numbers
             paths.reject(~turn.scope.holds(valid), Fault.BURST, here, k)
-            self._slots.put(k + len(network.reactions), where(paths.alive, turn.scope(mean), 0))
+            slot = k * 2 + len(network.reactions)
+            self._slots.put(slot, where(paths.alive, turn.scope(mean), 0))
+            self._slots.put(slot + 1, where(paths.alive, turn.scope(size), 1))
 
     def _draw_exits(self, here: Scope, counts: Bank, length: Value) -> None:
         code, stream, slots, exits = (
@@ -77,17 +79,17 @@ class LoopedSteps(Process):
             self._slots,
             self._scheme.exits,
         )
-        rivals = [[(j,) for j in each.rates][1:] for each in exits]
+        competitors = [[(j,) for j in each.rates][1:] for each in exits]
         places, firsts = [counts.places[e.species] for e in exits], [min(e.rates) for e in exits]
         for k, place, first in listed(here, range(len(exits)), places, firsts):
             total = code.variable(slots.at(first))
-            for (j,) in ragged(here, rivals, k):
+            for (j,) in ragged(here, competitors, k):
                 total.value += (rate := slots.at(j))
                 slots.put(j, rate / total.value)  # Its share, among itself and those before it.
             chance = -maths.expm1(total.value * -length)
             leavers = code.variable(draws.binomial(code, stream, counts.at(place), chance))
             counts.put(place, counts.at(place) - leavers.value)
-            for (j,) in ragged(here, [each[::-1] for each in rivals], k):
+            for (j,) in ragged(here, [each[::-1] for each in competitors], k):
                 slots.put(j, taken := draws.binomial(code, stream, leavers.value, slots.at(j)))
                 leavers.value -= taken
             slots.put(first, leavers.value)
@@ -123,11 +125,11 @@ class LoopedSteps(Process):
         for j, place, by, is_species in listed(here, *zip(*gains, strict=True)):
             add(place, slots.at(j) * by.to(F64), is_species)
         jobs = [
-            Job((), (j, counts.places[name], len(network.reactions) + k), burst.kind)
+            Job((), (j, counts.places[name], len(network.reactions) + 2 * k), burst.kind)
             for k, (j, name, burst) in enumerate(network.bursts)
         ]
         for turn in rolled(here, jobs):
             j, place, slot = turn.numbers
-            made = of_many(code, self._builder.stream, turn.kind, slots.at(slot), slots.at(j))
-            add(place, made, code.value(1))
+            sizes = BurstSizes(turn.kind, slots.at(slot), slots.at(slot + 1))
+            add(place, sizes.draw(code, self._builder.stream, slots.at(j))[0], code.value(1))
         paths.reject(highest.value >= LARGEST_COUNT, Fault.OVERFLOW, here)

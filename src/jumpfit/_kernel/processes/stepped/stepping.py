@@ -11,7 +11,7 @@ from jumpfit._kernel.processes.base import Process, Stretch
 from jumpfit._kernel.processes.stepped.scheme import Exits, Scheme
 from jumpfit._kernel.timeline import Segment
 from jumpfit._kernel.variates import tilted
-from jumpfit._kernel.variates.bursts import of_many
+from jumpfit._kernel.variates.bursts import BurstSizes
 
 
 class SteppedProcess(Process):
@@ -45,7 +45,7 @@ class SteppedProcess(Process):
         chances = {j: here(chance) for j, chance in scheme.others.items()}
         exits = [(e, here(e.chance), [*map(here, e.shares.values())]) for e in scheme.exits]
         hazards = self._checked_hazards(here, paths)
-        tilts = stretch.steer(counts, hazards, stretch.end - stretch.start).tilts
+        tilts = (steering := stretch.steer(counts, hazards, stretch.end - stretch.start)).tilts
 
         self._log_ratios = []
         firings = {j: self._poisson(mean, tilts[j]) for j, mean in means.items()}
@@ -61,8 +61,10 @@ class SteppedProcess(Process):
         after = {n: left[n] + dot(gains[n], fired) for n in counts if any(network.steps(n))}
         for position, (j, name, burst) in enumerate(network.bursts):
             paths.reject((fired[j] > 0) & ~here.holds(burst.valid), Fault.BURST, here, position)
-            mean = where(here.holds(burst.valid), here(burst.mean), 0)
-            made = of_many(builder.code, builder.stream, burst.kind, mean, fired[j])
+            sizes = BurstSizes.of(burst, here, here.holds(burst.valid))
+            tilt = steering.burst_tilts.get(position, 1.0)
+            made, log_ratio = sizes.draw(builder.code, builder.stream, fired[j], tilt)
+            self._log_ratios.append(log_ratio)
             after[name] = after.get(name, left[name]) + where(fired[j] > 0, made, 0)
         paths.limit_counts(after, here)
         paths.update(after, paths.alive)
