@@ -67,11 +67,14 @@ class Nested:
 
     def within(self, allowance: float) -> Draws:
         context = self.nest.levels.context
-        needed = (1 if self.is_for_evidence else is2.RUNS) / context.settings.tolerance**2
-        expected = (is2.LEAST_DRAWS / 2 + max(needed, is2.LEAST_DRAWS)) * self.work
+        # After chains, the sites are good enough to need no pilot.
+        pilot, runs = (
+            (0, is2.MOST_GROWTH) if self.is_for_evidence else (is2.LEAST_DRAWS // 2, is2.RUNS)
+        )
+        expected = (pilot + max(runs / context.settings.tolerance**2, is2.LEAST_DRAWS)) * self.work
         if expected > min(allowance, context.time_limit.room_for(context.work)):
             raise GaveWay("its draws would cost too much")
-        draws = to_tolerance(context, self, pilot=is2.LEAST_DRAWS // 2, most_work=allowance)
+        draws = to_tolerance(context, self, pilot=pilot, most_work=allowance)
         if not weighing.ess(draws.log_weights):
             raise GaveWay("every filter died")
         return draws
