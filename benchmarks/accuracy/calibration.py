@@ -1,6 +1,6 @@
 """Are the default fit's posteriors right, and are its errors honest?
 
-    python benchmarks/accuracy/calibration.py [ranks] [spread] [closer] [vague] [search] [structure]
+    python benchmarks/accuracy/calibration.py [SECTION ...]
 
 `ranks` is simulation-based calibration (Talts and others 2018): parameters are drawn from the
 prior and data from the model, and the share of the posterior below the truth must be uniform.
@@ -8,7 +8,8 @@ prior and data from the model, and the share of the posterior below the truth mu
 report, and `closer` does so with ten times the seeds on the cheapest case. `vague` fits sir-1000
 from its vague priors, against the exact answer. `search` does `ranks` with the pass cut short for a
 search, and `spread` on kikwit if JUMPFIT_SHARED names its folder. `structure` does both for
-series that differ, snapshots, a hidden process and dimensions, at `tolerance=0.1`.
+series that differ, snapshots, a hidden process and dimensions, at `tolerance=0.1`. `routes` does
+`ranks` on each route of the default sampler.
 """
 
 import argparse
@@ -203,6 +204,51 @@ def structured_rank(name, seed):
     return dict(zip(fit.summary().index, shares, strict=True)), bool(fit.warnings)
 
 
+def sites(**parameters):
+    return jf.Model(
+        start=0,
+        series="site",
+        species={"X": 0},
+        parameters=parameters or {"k": "Gamma(4, rate=2)"},
+        reactions={"arrive": "0 -> X @ k"},
+        observations={"y": "Binomial(X, 0.8)"},
+    )
+
+
+POOLED = sites(**{"m": "Normal(0.5, 0.5)", "k[site]": "LogNormal(m, 0.3)"})
+ROUTES = {
+    "SMC²": (sites(), 1, 6, {}, {}),
+    "tempering on the approximate": (
+        sites(),
+        1,
+        12,
+        {},
+        {"RUNS": 0, "COMPILING": 0, "PASS_SWEEPS": 1e6},
+    ),
+    "doubling": (sites(), 16, 1, {"filter": "guided"}, {}),
+    "Newton's method": (sites(), 16, 1, {}, {}),
+    "tempering on the exact": (sites(), 16, 1, {}, {"NEWTON_STEPS": 0}),
+    "nested importance sampling": (POOLED, 3, 2, {"filter": "bootstrap"}, {}),
+    "Metropolis within Gibbs": (POOLED, 3, 2, {"filter": "exact"}, {}),
+}
+"""By a stage: a model, its series and rows, and the options and constants that lead there."""
+
+
+def route_rank(stage, seed):
+    model, series, rows, options, constants = ROUTES[stage]
+    world = jf.simulate(model, range(1, rows + 1), series=series, seed=seed, threads=1).isel(run=0)
+    table = world.observed.isel(column=0, drop=True).to_series().rename("y").reset_index()
+    with mock.patch.dict(vars(search_tuning), constants):
+        fit = quiet_fit(
+            model, table.rename(columns={"series": "site"}), seed + 10**6, tolerance=0.2, **options
+        )
+    assert any(each.startswith(stage) for each in fit.route), fit.route
+    name, inference = fit.summary().index[0], fit.inference
+    return {name: inference.weights @ (inference.flat_values[:, 0] < float(world[name]))}, bool(
+        fit.warnings
+    )
+
+
 def answer(name, seed):
     if name in STRUCTURED:
         fit = quiet_fit(STRUCTURED[name], world_of(name, 0)[0], seed, tolerance=0.1)
@@ -260,6 +306,7 @@ SECTIONS = {
     "vague": (vague, 10),
     "search": (search, 200),
     "structure": (structure, 200),
+    "routes": (partial(ranks, rank=route_rank, names=ROUTES), 200),
 }
 
 

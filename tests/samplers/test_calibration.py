@@ -30,3 +30,10 @@ def test_a_planted_fault_in_a_rate_is_caught():
     sections = MODELS["several series"].to_dict()
     sections["reactions"]["arrive"] = "0 -> X @ 2 * arrival * food"
     assert uniformity("several series", jf.Model(**sections)) < 1e-3
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("stage", CALIBRATION["ROUTES"])
+def test_ranks_are_uniform_on_every_route(stage):
+    shares = [[*CALIBRATION["route_rank"](stage, seed)[0].values()] for seed in range(12)]
+    assert stats.kstest([share for (share,) in shares], "uniform").pvalue > 1e-3
