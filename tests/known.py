@@ -5,6 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from jumpfit._samplers.diagnostics.errors import blocks_of
+from jumpfit._samplers.weights import errors_of_means, moments
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 ANSWERS = json.loads((Path(__file__).parent / "yardsticks" / "answers.json").read_text())
 
@@ -26,15 +29,19 @@ def errors_off(estimates, truth, truth_error=1e-5, worst_error=0.1):
 def distances(fit, answer):
     """From the known means and log evidence, in combined errors.
 
-    Answers on the log scale use the relative error that the fit reports on the natural one.
+    Answers on the log scale use the relative error that the fit reports on the natural one. But
+    antithetic draws gain more on one scale than on the other, so theirs is worked out afresh.
     """
-    summary, found = fit.summary(), []
+    summary, inference, found = fit.summary(), fit.inference, []
+    is_antithetic = "pareto_k" in inference.diagnostics and not fit.model.per_series
     for name, mean, sd in zip(answer["names"], answer["mean"], answer["sd"], strict=True):
-        draws = fit.posterior[name].values
-        estimate = np.log(draws).mean() if answer["scale"] == "log" else draws.mean()
-        own = summary.mcse[name] / summary.sd[name]
-        theirs = answer.get("effective_draws", np.inf) ** -0.5
-        found.append((estimate - mean) / (sd * np.hypot(own, theirs)))
+        draws = inference.flat_values[:, [summary.index.get_loc(name)]]
+        draws = np.log(draws) if answer["scale"] == "log" else draws
+        own = sd * summary.mcse[name] / summary.sd[name]
+        if is_antithetic:
+            [own] = errors_of_means(draws, inference.weights, blocks_of(draws))
+        theirs = sd * answer.get("effective_draws", np.inf) ** -0.5
+        found.append((moments(draws, inference.weights)[0][0] - mean) / np.hypot(own, theirs))
     if fit.log_evidence is not None:
         theirs = 0.05 if "effective_draws" in answer else 0.001
         error = np.hypot(fit.log_evidence_se, theirs)

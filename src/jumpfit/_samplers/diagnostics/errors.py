@@ -1,6 +1,7 @@
 """The Monte Carlo errors of independent weighted draws."""
 
 import math
+from collections.abc import Sized
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from jumpfit._samplers.tuning.proposals import BLOCK
 from jumpfit._samplers.tuning.warnings import LEAST_ESS, PARETO_K
 
 
-def blocks_of(sample: Particles) -> Ints:
+def blocks_of(sample: Sized) -> Ints:
     """Returns each draw's block, or its antithetic pair if the blocks are too few to give an error.
 
     Twins are as far as each other from a ridge, so their weights rise and fall together.
