@@ -225,6 +225,16 @@ def test_a_column_with_fewer_dimensions_may_repeat_on_each_line():
     assert read_data(model, table).series[0].values.tolist() == [[4, 1, 5]]
 
 
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [0, 3, 2, 1]])
+def test_shuffled_replicates_do_not_count_such_a_column_twice(order):
+    changes = {"dimensions": {"g": ["a", "b"]}, "replicates": True, "species": {"X": 0}}
+    changes |= {"reactions": {"r": "0 -> X @ 1"}, "start": 0}
+    model = jf.Model(**changes, observations={"y[g]": "Poisson(2)", "u": "Normal(X, 1)"})
+    table = {"time": 1, "g": list("abab"), "y": [1, 2, 3, 4], "u": [0.3, 0.3, np.nan, np.nan]}
+    values = read_data(model, pd.DataFrame(table).iloc[order]).series[0].values
+    assert np.nansum(values, axis=0).tolist() == [4, 6, 0.3]
+
+
 def test_a_table_the_other_way_round_is_told_so(case):
     with pytest.raises(jf.DataError, match=r"the other way round: 'Sox2' is a row.*Transpose"):
         (own := case("genes-in-rows")).log_likelihood()

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -139,15 +141,22 @@ def _check_distinct(rows: Rows, layout: Lines, name: str | None, request: Reques
 
 
 def _as_wide(lines: Rows, layout: Lines, request: Request) -> Rows:
-    try:
-        return _widened(lines, layout, request)
-    except DataError:
-        if not request.replicates:
-            raise
-    # Once a table has been sorted, only the columns beside the long ones pair its replicates.
+    """Once a table has been sorted, only the columns beside the long ones pair its replicates.
+
+    They are used if the lines' own order would make them clash, or count one of their values twice.
+    """
     beside = [name for name in lines.columns if name not in layout.entries]
+    if not (request.replicates and beside):
+        return _widened(lines, layout, request)
     order = np.lexsort([x[name] for name in beside for x in (lines.columns, lines.relations)])
-    return _widened(lines.take(order), layout.take(order), request)
+    paired = partial(_widened, lines.take(order), layout.take(order), request)
+    try:
+        found = [_widened(lines, layout, request)]
+    except DataError:
+        return paired()
+    with suppress(DataError):
+        found.append(paired())
+    return min(found, key=lambda rows: sum(np.isfinite(rows.columns[n]).sum() for n in beside))
 
 
 def _widened(lines: Rows, layout: Lines, request: Request) -> Rows:
